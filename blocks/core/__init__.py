@@ -1,0 +1,1 @@
+"""Ports, blocks, diagrams, and what runs and linearises them."""

@@ -1,0 +1,29 @@
+"""Writing a file so that it is either whole or absent."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from blocks.core.errors import DataError
+
+
+@contextmanager
+def atomic_path(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` once it has been written."""
+    target = Path(path)
+    if target.exists() and not overwrite:
+        raise DataError(f"{target} exists already. Choose another name, or pass overwrite=True.")
+    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise DataError(f"Cannot write {target}: {error.strerror or error}") from error

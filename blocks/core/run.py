@@ -1,0 +1,136 @@
+"""The result of a simulation."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from blocks.core import run_plot
+from blocks.core.errors import DataError, suggestion
+from blocks.core.files import atomic_path
+from blocks.core.settings import describe
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+FORMAT = "wfcontrol-run"
+FORMAT_VERSION = 1
+
+
+class Run:
+    """Every recorded signal on one time axis, with what it takes to repeat the run.
+
+    `run[name]` is an `xarray.DataArray` whose attributes hold its `units`, its own sample
+    period `dt` (s) and whether it is a `compass` angle. Slower signals are held between samples.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        All of it.
+    """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+
+    @classmethod
+    def _assemble(
+        cls, dataset: xr.Dataset, settings: Mapping[str, Any], seed: int, slowest_step: float
+    ) -> Run:
+        dataset.attrs.update(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            package_version=package_version(),
+            seed=str(seed),  # Text, because NetCDF integers end at 64 bits.
+            settings=json.dumps(describe(settings)),
+            slowest_step_s=slowest_step,
+        )
+        return cls(dataset)
+
+    @property
+    def seed(self) -> int:
+        """The seed of the random streams."""
+        return int(self.dataset.attrs["seed"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of every block, as plain data."""
+        return json.loads(self.dataset.attrs["settings"])
+
+    @property
+    def slowest_step(self) -> float:
+        """The longest wall time (s) that one tick of the diagram took."""
+        return float(self.dataset.attrs["slowest_step_s"])
+
+    def __getitem__(self, signal: str) -> xr.DataArray:
+        if signal not in self.dataset.variables:
+            raise KeyError(f"The run has no signal '{signal}'. {suggestion(signal, self)}")
+        return self.dataset[signal]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self.dataset.data_vars)
+
+    def __contains__(self, signal: object) -> bool:
+        return signal in self.dataset.data_vars
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a NetCDF file, whole or not at all."""
+        packed = {"zlib": True, "complevel": 1}
+        encoding = {name: packed for name in self if self[name].size}
+        with atomic_path(path, overwrite=overwrite) as scratch:
+            self.dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Run:
+        """Read a run that `save` wrote."""
+        import xarray as xr
+
+        if not Path(path).is_file():
+            raise DataError(f"{path}: no such file")
+        try:
+            dataset = xr.load_dataset(
+                path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+            )
+        except (OSError, ValueError, KeyError) as error:
+            raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
+        if dataset.attrs.get("format") != FORMAT:
+            raise DataError(f"{path} is a NetCDF file, but not a saved run")
+        if (version := dataset.attrs.get("format_version")) != FORMAT_VERSION:
+            raise DataError(
+                f"{path} has run format {version}, and this release reads format "
+                f"{FORMAT_VERSION}. Upgrade wfcontrol."
+            )
+        return cls(dataset)
+
+    def plot(
+        self,
+        signals: Iterable[str | Sequence[str]] | str | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> list[Axes]:
+        """Plot signals over time, one panel for each entry, and return the axes.
+
+        An entry that is a list puts several signals in one panel. By default the first twelve
+        signals are drawn, without trajectories and the inner signals of nested diagrams.
+        """
+        if signals is None:
+            signals = [name for name in self if "." not in name and self[name].ndim < 3]
+            signals = [name for name in signals if f"{name}_step" not in self[name].dims][:12]
+        entries = [signals] if isinstance(signals, str) else signals
+        groups = [[entry] if isinstance(entry, str) else entry for entry in entries]
+        return run_plot.plot_panels([[self[name] for name in group] for group in groups], ax)
+
+    def __repr__(self) -> str:
+        time = self.dataset["time"].values
+        span = f"{len(time)} samples up to {time[-1]:g} s" if len(time) else "no samples"
+        return f"<Run of {span}, seed {self.seed}: {', '.join(self)}>"
+
+
+def package_version() -> str:
+    try:
+        return metadata.version("wfcontrol")
+    except metadata.PackageNotFoundError:
+        return "unknown"

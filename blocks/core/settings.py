@@ -1,0 +1,46 @@
+"""Settings as plain data, for the record that every run keeps of how it was made."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def describe(value: Any) -> Any:
+    """`value` in types that JSON can hold. Functions appear by name only."""
+    if isinstance(value, np.ndarray | np.generic):
+        return describe(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [describe(item) for item in value]
+    if (fields := _fields(value)) is not None:
+        return {"type": type(value).__name__, **describe(fields)}
+    if callable(value):
+        return f"function {getattr(value, '__qualname__', type(value).__name__)}"
+    return repr(value)
+
+
+def _fields(value: Any) -> Mapping[str, Any] | None:
+    if isinstance(getattr(value, "settings", None), Mapping):
+        return value.settings
+    if dataclasses.is_dataclass(value):
+        return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+    if hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        return {"shape": value.shape, "index": entries.coords, "values": entries.data}
+    control = sys.modules.get("control")
+    if control and isinstance(value, control.LTI):
+        parts = "ABCD" if isinstance(value, control.StateSpace) else ("num", "den")
+        names = (*parts, "dt", "input_labels", "output_labels")
+        return {name: getattr(value, name, None) for name in names}
+    return None

@@ -1,0 +1,178 @@
+"""Smoothing blocks. All wrap on compass angles and skip missing samples."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from blocks.core.angles import circular_mean, difference, wrapped
+from blocks.core.block import Outputs, Signals
+from blocks.core.errors import DesignError
+from blocks.core.linear_model import LinearModel
+from blocks.core.numbers import Array, positive, vector, whole_samples
+from blocks.library.delay import shift_register
+from blocks.library.elementwise import Elementwise, elementwise_model
+
+
+class _Follower(Elementwise):
+    """An output that moves from its last value towards the input, starting at the first one."""
+
+    _initial: Array
+
+    def _start_at(self, initial: ArrayLike | None) -> Array:
+        self._initial = np.full(1, np.nan) if initial is None else vector(initial, "initial")
+        return self._initial
+
+    def _move(self, gap: Array) -> Array:
+        raise NotImplementedError
+
+    def initial_state(self, rng: np.random.Generator) -> Array:
+        return np.broadcast_to(self._initial, self._size)
+
+    def prepare(self, state: Array, inputs: Signals, time: float) -> Array:
+        u = inputs[self._in]
+        moved = state + self._move(difference(u, state, self._compass))
+        return wrapped(np.where(np.isnan(moved), np.fmax(u, state), moved), self._compass)
+
+    def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
+        return {self._out: state}
+
+
+class LowPass(_Follower):
+    """y[k] = y[k-1] + (1 - exp(-dt / time_constant)) (u[k] - y[k-1]), times in seconds.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, simulate
+    >>> smooth = LowPass("wind", "smooth", time_constant=1 / np.log(2), dt=1, initial=350)
+    >>> run = simulate(Diagram([Source("wind", 10, compass=True), smooth]), duration=1)
+    >>> run["smooth"].values
+    array([0., 5.])
+    """
+
+    def __init__(
+        self,
+        input: str,
+        output: str,
+        time_constant: float,
+        *,
+        dt: float,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        self.dt = positive(dt, "dt")
+        self._weight = -math.expm1(-self.dt / positive(time_constant, "time_constant"))
+        self._connect(input, output, self._start_at(initial))
+
+    def _move(self, gap: Array) -> Array:
+        return self._weight * gap
+
+    def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
+        old, new = [[1 - self._weight]], [[self._weight]]
+        return elementwise_model(self, A=old, B=new, C=old, D=new)
+
+
+class RateLimit(_Follower):
+    """y follows u, but changes by at most `rate` per second. Its linear form is y = u."""
+
+    def __init__(
+        self,
+        input: str,
+        output: str,
+        rate: ArrayLike,
+        *,
+        dt: float,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        self.dt = positive(dt, "dt")
+        self._largest = vector(rate, f"The rate limit of '{output}'") * self.dt
+        if (self._largest <= 0).any():
+            raise DesignError(f"The rate limit of '{output}' must be positive")
+        self._connect(input, output, self._largest, self._start_at(initial))
+
+    def _move(self, gap: Array) -> Array:
+        return np.clip(gap, -self._largest, self._largest)
+
+    def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
+        return elementwise_model(self, D=[[1.0]])
+
+
+@dataclass
+class _Window:
+    samples: Array
+    mean: Array
+    count: int = 0
+
+
+class _Average(Elementwise):
+    """The mean over a window of samples, the present one included, taken every `_stride`."""
+
+    _length: int
+    _stride: int
+
+    def initial_state(self, rng: np.random.Generator) -> _Window:
+        return _Window(np.full((self._length, self._size), np.nan), np.full(self._size, np.nan))
+
+    def prepare(self, state: _Window, inputs: Signals, time: float) -> _Window:
+        state.samples[state.count % self._length] = inputs[self._in]
+        if state.count % self._stride == 0:
+            if self._compass:
+                state.mean = circular_mean(state.samples, axis=0)
+            else:
+                present = (~np.isnan(state.samples)).sum(axis=0)
+                state.mean = np.nansum(state.samples, axis=0) / np.where(present, present, np.nan)
+        state.count += 1
+        return state
+
+    def output(self, state: _Window, inputs: Signals, time: float) -> Outputs:
+        return {self._out: state.mean}
+
+
+class MovingAverage(_Average):
+    """The mean of the last `window` seconds; at the start, of the samples so far.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, simulate
+    >>> mean = MovingAverage("t", "mean", window=2, dt=1)
+    >>> simulate(Diagram([Source("t", lambda t: t), mean]), duration=3)["mean"].values
+    array([0. , 0.5, 1.5, 2.5])
+    """
+
+    def __init__(self, input: str, output: str, window: float, *, dt: float) -> None:
+        self.dt = positive(dt, "dt")
+        self._length, self._stride = whole_samples(window, self.dt, "The window"), 1
+        self._connect(input, output)
+
+    def linear_form(self, state: _Window, inputs: Signals, time: float) -> LinearModel:
+        A, B = shift_register(self._length - 1, self._size)
+        D = sparse.eye_array(self._size) / self._length
+        C = sparse.kron(np.ones((1, self._length - 1)), D)
+        return LinearModel.from_matrices(A, B, C, D, inputs=self.inputs, outputs=self.outputs)
+
+
+class IntervalMean(_Average):
+    """The mean over each `interval` (s), held until the next ends: the way into a slower block.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, simulate
+    >>> mean = IntervalMean("t", "mean", interval=2, dt=1)
+    >>> simulate(Diagram([Source("t", lambda t: t), mean]), duration=4)["mean"].values
+    array([0. , 0. , 1.5, 1.5, 3.5])
+    """
+
+    def __init__(self, input: str, output: str, interval: float, *, dt: float) -> None:
+        self.dt = positive(dt, "dt")
+        self._length = self._stride = whole_samples(interval, self.dt, "The interval")
+        self._connect(input, output)
+
+    def linear_form(self, state: _Window, inputs: Signals, time: float) -> list[LinearModel]:
+        """Periodic, with two states: the running sum and the held mean."""
+        w = 1 / self._length
+        close = elementwise_model(self, A=[[0, 0], [w, 0]], B=[[0], [w]], C=[[w, 0]], D=[[w]])
+        gather = elementwise_model(self, A=[[1, 0], [0, 1]], B=[[1], [0]], C=[[0, 1]])
+        return [close] + [gather] * (self._length - 1)

@@ -1,0 +1,1 @@
+"""The Kalman filter: its equations, and the block around them."""

@@ -1,0 +1,188 @@
+"""The Kalman filter's equations, on plain arrays.
+
+The covariance is kept for each independent group of states, so a model that falls apart into
+groups costs the sum of their squares, not the square of their sum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+from scipy.sparse.csgraph import connected_components
+
+from blocks.core.errors import DesignError
+from blocks.core.linear_model import fastest_form
+from blocks.core.numbers import Array
+
+# Where a correction shrinks a variance by more than this, P - K C P loses too many digits.
+_SHRINKAGE_FOR_JOSEPH_FORM = 1e4
+
+
+@dataclass(frozen=True)
+class _Group:
+    states: Array
+    sensors: Array
+    A: Any
+    C: Any
+    Q: sparse.coo_array
+    R: Array
+
+
+class KalmanEquations:
+    """For x+ = A x + w and y = C x + v, with covariances Q and R.
+
+    `labels` gives each state's group, and covariances between groups are neglected. With those
+    of `independent_groups` nothing is lost. The methods work in place on a list of covariances.
+    """
+
+    def __init__(self, A: Any, C: Any, Q: Any, R: Any, labels: Array) -> None:
+        A, C, Q, R = map(sparse.csr_array, (A, C, Q, R))
+        self.labels, self._sensor_count = labels, C.shape[0]
+        sensor_labels = np.full(C.shape[0], -1)
+        rows, columns = C.nonzero()
+        sensor_labels[rows] = labels[columns]
+        self._groups = []
+        for label in np.unique(labels):
+            states, sensors = (
+                np.flatnonzero(labels == label),
+                np.flatnonzero(sensor_labels == label),
+            )
+            self._groups.append(
+                _Group(
+                    states,
+                    sensors,
+                    fastest_form(A[states][:, states]),
+                    fastest_form(C[sensors][:, states]),
+                    Q[states][:, states].tocoo(),
+                    R[sensors][:, sensors].toarray(),
+                )
+            )
+
+    def split(self, covariance: Any) -> list[Array]:
+        """The groups' parts of a whole covariance."""
+        whole = sparse.csr_array(covariance)
+        return [whole[group.states][:, group.states].toarray() for group in self._groups]
+
+    def join(self, covariances: list[Array]) -> sparse.csr_array:
+        """The inverse of `split`."""
+        place = np.argsort(np.concatenate([group.states for group in self._groups]))
+        return sparse.csr_array(sparse.block_diag(covariances))[place][:, place]
+
+    def variances(self, covariances: list[Array]) -> Array:
+        """The diagonal of the whole covariance."""
+        result = np.empty(len(self.labels))
+        for group, P in zip(self._groups, covariances, strict=True):
+            result[group.states] = P.diagonal()
+        return np.maximum(result, 0.0)
+
+    def correct(self, covariances: list[Array], innovation: Array) -> Array:
+        """The change of the estimate for this innovation, in which NaN skips a sensor."""
+        change = np.zeros(len(self.labels))
+        for index, group in enumerate(self._groups):
+            errors, C, R = innovation[group.sensors], group.C, group.R
+            present = np.flatnonzero(~np.isnan(errors))
+            if len(present) < len(errors):
+                errors, C, R = errors[present], C[present], R[np.ix_(present, present)]
+            if len(present):
+                covariances[index], W, whiten = _corrected(covariances[index], C, R)
+                change[group.states] = W.T @ (whiten @ errors)
+        return change
+
+    def predict(self, covariances: list[Array]) -> None:
+        """P = A P A' + Q."""
+        for index, group in enumerate(self._groups):
+            P = group.A @ (group.A @ covariances[index]).T
+            P[group.Q.coords] += group.Q.data
+            # Rounding leaves an asymmetric part that an unstable A would amplify unchecked.
+            symmetric = P + P.T
+            symmetric *= 0.5
+            covariances[index] = symmetric
+
+    def steady(self) -> list[Array]:
+        """The covariances before a correction, once they have settled."""
+        return [_doubling(group) for group in self._groups]
+
+    def gain(self, covariances: list[Array]) -> sparse.csr_array:
+        """K, from the covariances before a correction."""
+        gain = sparse.lil_array((len(self.labels), self._sensor_count))
+        for group, P in zip(self._groups, covariances, strict=True):
+            if len(group.sensors):
+                _, W, whiten = _corrected(P.copy(), group.C, group.R)
+                gain[np.ix_(group.states, group.sensors)] = W.T @ whiten
+        return gain.tocsr()
+
+
+def independent_groups(A: Any, C: Any, Q: Any, R: Any, P: Any) -> Array:
+    """For each state, the label of the states that it can ever be correlated with."""
+    A, C, Q, R, P = ((sparse.csr_array(matrix) != 0).astype(int) for matrix in (A, C, Q, R, P))
+    links = sparse.block_array([[A + Q + P, None], [C, R]])
+    return connected_components(links, directed=False)[1][: A.shape[0]]
+
+
+def _corrected(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array]:
+    """The corrected covariance, and the factors of K = W' whiten. Overwrites P."""
+    CP = C @ P
+    whiten = _whitening(C @ CP.T + R)
+    W = whiten @ CP
+    if not len(W):
+        return P, W, whiten
+    before = P.diagonal().copy()
+    P = blas.dgemm(-1.0, W.T, W.T, beta=1.0, c=P.T, trans_b=True, overwrite_c=True).T
+    if (before > _SHRINKAGE_FOR_JOSEPH_FORM * P.diagonal()).any():
+        # Completes Joseph's form (I - K C) P (I - K C)' + K R K', which stays positive.
+        K = W.T @ whiten
+        P -= ((C @ P.T).T - K @ R) @ K.T
+        P = (P + P.T) / 2
+    return P, W, whiten
+
+
+def _whitening(S: Array) -> Array:
+    """A matrix M with M' M = inverse of S; a pseudo-inverse where sensors repeat each other."""
+    scale = np.sqrt(np.maximum(S.diagonal(), 0.0))
+    scale[scale == 0] = 1.0
+    correlation = S / scale / scale[:, None]
+    factor, failed = lapack.dpotrf(correlation, lower=True)
+    if not failed and factor.diagonal().min() > 1e-7:
+        return lapack.dtrtri(factor, lower=True)[0] / scale
+    values, vectors = np.linalg.eigh(correlation)
+    kept = values > 1e-14 * max(values[-1], 0.0)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T / scale
+
+
+def _doubling(group: _Group) -> Array:
+    """Solves the Riccati equation by doubling: round k stands for 2^k samples of the filter."""
+    A, C = (sparse.csr_array(matrix).toarray() for matrix in (group.A, group.C))
+    P = group.Q.toarray()
+    information = np.zeros_like(A)
+    if len(C):
+        # The method needs the inverse of R, so a perfect sensor gets a trace of noise.
+        floor = 1e-10 * np.einsum("ij,jk,ik->i", C, P + A @ P @ A.T, C, optimize=True)
+        floor = np.where(floor > 0, floor, 1e-10 * P.diagonal().max())
+        whitened = _whitening(group.R + np.diag(floor * (group.R.diagonal() < floor))) @ C
+        information = whitened.T @ whitened
+    F = A.T
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(50):
+            if not (np.isfinite(P).all() and np.isfinite(F).all()):
+                break
+            try:
+                mixed = np.linalg.solve(
+                    np.eye(len(A)) + information @ P, np.hstack([F, information])
+                )
+            except np.linalg.LinAlgError:
+                break
+            F_mixed, information_mixed = np.hsplit(mixed, 2)
+            growth = F.T @ P @ F_mixed
+            P, information = P + (growth + growth.T) / 2, information + F @ information_mixed @ F.T
+            F = F @ F_mixed
+            settled = (np.abs(growth.diagonal()) <= 1e-13 * P.diagonal()).all()
+            if settled and np.abs(F).max() < 1e-6:
+                return P
+    raise DesignError(
+        "the Kalman filter has no steady gain: a state that does not decay is either hidden "
+        "from the sensors or has no process noise"
+    )

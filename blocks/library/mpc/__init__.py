@@ -1,0 +1,1 @@
+"""Linear model predictive control: goals, prediction, the cvxpy problem and the block."""

@@ -1,0 +1,279 @@
+"""The linear MPC as a block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.block import Block, Outputs, Signals
+from blocks.core.errors import DesignError, require_known
+from blocks.core.linear_model import LinearModel
+from blocks.core.numbers import Array, positive
+from blocks.core.port import Port
+from blocks.library.mpc.goals import Goals
+from blocks.library.mpc.prediction import roll_out
+from blocks.library.mpc.status import SolverStatus
+from blocks.library.scheduling import ModelSchedule, dynamic_model
+
+if TYPE_CHECKING:
+    from blocks.library.mpc.plan import Plan
+    from blocks.library.mpc.solver import Solver
+
+
+@dataclass
+class _Memory:
+    solver: Solver
+    model: LinearModel
+    previous: Array
+    controls: Array
+    state_offset: Array
+    output_offset: Array
+    expected_state: Array | None = None
+    outputs: dict[str, Any] = field(default_factory=dict)
+
+
+class MPC(Block):
+    """Linear model predictive control. At each sample it minimises, over the horizon,
+
+        sum of weight (signal - reference)^2  +  sum of move_weight (change of input)^2
+
+    and applies the first move. Everything is given by signal name, in the signals' own units.
+
+    It reads the state, `y_reference` for each weighted output `y`, the disturbances and,
+    optionally, `u_applied` where an input `u` is altered on its way. It emits each manipulated
+    input; `name_plan` for those and for each output, whose row k is k samples ahead; `y_slack`,
+    the largest planned violation of each soft limit; `solver_status`; and `solve_time` (s).
+    When a solve fails it goes on along its last plan.
+
+    Parameters
+    ----------
+    model
+        A python-control system or a `LinearModel`.
+    horizon
+        In samples.
+    weights, move_weights
+        A number, or one per element. Inputs and outputs take `weights`.
+    references
+        In place of the default (the signal `y_reference`; for an input, its operating point):
+        the name of another signal, or a constant.
+    limits
+        (lower, upper), with None for an open side. Hard on inputs, soft on outputs.
+    rate_limits
+        The fastest change of an input, per second. Hard.
+    disturbances
+        The inputs of the model that are measured and not manipulated.
+    preview
+        The references and disturbances whose future is known; True for all. They come from a
+        `Source`, or as a trajectory of horizon + 1 steps. The others are held.
+    blocking
+        How many samples each free move lasts. The last one lasts to the end.
+    offset_free
+        The measured outputs, or True for the weighted ones. What the model gets wrong about
+        them and about the state is taken to persist, which removes steady offsets.
+    offset_time
+        The time constant (s) over which those errors are averaged; by default five samples.
+    state
+        The signal with the state. None starts every plan at the model's operating point.
+    schedule
+        A function that returns this sample's model. Its parameters name the signals it reads.
+    customize
+        A function that adds cvxpy costs and constraints to a `Plan`.
+    limit_penalty
+        The price of passing a soft limit, relative to the heaviest weight.
+    scales
+        The typical change of a signal, where its limits and operating point do not show it.
+    solver_options
+        Passed to cvxpy's `solve`. The default solver is PIQP, or Clarabel beyond a QP.
+    dt
+        Sample period (s), for a continuous model.
+
+    Examples
+    --------
+    >>> import control
+    >>> from blocks import Diagram, Linear, Source, simulate
+    >>> tank = control.ss(1, 1, 1, 0, dt=1, inputs="flow", outputs="level")
+    >>> mpc = MPC(tank, horizon=5, weights={"level": 1}, limits={"flow": (-1, 1)}, state="level")
+    >>> run = simulate(Diagram([Source("level_reference", 2.5), mpc, Linear(tank)]), duration=4)
+    >>> run["level"].values.round(3)
+    array([0. , 1. , 2. , 2.5, 2.5])
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        horizon: int,
+        *,
+        weights: Mapping[str, ArrayLike] | None = None,
+        move_weights: Mapping[str, ArrayLike] | None = None,
+        references: Mapping[str, str | ArrayLike] | None = None,
+        limits: Mapping[str, tuple[Any, Any]] | None = None,
+        rate_limits: Mapping[str, ArrayLike] | None = None,
+        disturbances: Iterable[str] = (),
+        preview: bool | Iterable[str] = False,
+        blocking: Sequence[int] | None = None,
+        offset_free: bool | Iterable[str] = False,
+        offset_time: float | None = None,
+        state: str | None = "state_estimate",
+        schedule: Callable[..., Any] | None = None,
+        customize: Callable[[Plan], None] | None = None,
+        limit_penalty: float = 1e4,
+        scales: Mapping[str, ArrayLike] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        dt: float | None = None,
+    ) -> None:
+        self.model = model = dynamic_model(model, dt, "An MPC")
+        self.dt = model.dt
+        self._goals = Goals(
+            model,
+            horizon=horizon,
+            weights=weights or {},
+            move_weights=move_weights or {},
+            references=references or {},
+            limits=limits or {},
+            rate_limits=rate_limits or {},
+            disturbances=disturbances,
+            preview=preview,
+            blocking=blocking,
+            limit_penalty=limit_penalty,
+            scales=scales or {},
+            customize=customize,
+        )
+        self._state = state if model.order else None
+        self._schedule = ModelSchedule(model, schedule, same_order=self._state is not None)
+        self._solver_options = dict(solver_options or {})
+
+        if isinstance(offset_free, bool):
+            offset_free = [n for n in self._goals.weights if offset_free and n in model.rows]
+        measured = [offset_free] if isinstance(offset_free, str) else list(offset_free)
+        require_known(measured, model.rows, "offset_free")
+        self._measured = [port for port in model.outputs if port.name in measured]
+        samples = 5.0 if offset_time is None else positive(offset_time, "offset_time") / model.dt
+        self._offset_weight = -math.expm1(-1 / samples)
+        self._declare_ports([port for port, _ in self._new_solver().problem.signals.values()])
+
+    def _new_solver(self) -> Solver:
+        from blocks.library.mpc.solver import Solver  # cvxpy takes a second to import.
+
+        varies = self._schedule.varies
+        return Solver(self._goals, self.model, model_varies=varies, options=self._solver_options)
+
+    def _declare_ports(self, signals: Iterable[Port]) -> None:
+        goals, steps = self._goals, self._goals.horizon + 1
+        read = [Port(self._state, self.model.order)] if self._state else []
+        read += [*signals, *(goals.read_port(port, port.name) for port in goals.disturbances)]
+        direct = {port.name: port for port in self._schedule.with_own_ports(read)}
+        for port in read:
+            if port.shape != direct[port.name].shape:
+                raise DesignError(f"The MPC reads '{port.name}' in two shapes")
+        later = [p.like(f"{p.name}_applied", default=np.nan) for p in goals.controls]
+        later += [port for port in self._measured if port.name not in direct]
+        self.inputs = [*direct.values(), *later]
+        outputs = [
+            *goals.controls,
+            *(port.like(f"{name}_plan", steps=steps) for name, port in goals.ports.items()),
+            *(goals.ports[name].like(f"{name}_slack") for name in goals.soft_limited),
+            Port("solver_status", 1),
+            Port("solve_time", 1, "s"),
+        ]
+        self.outputs = [p.like(p.name, steps=p.steps, feedthrough=list(direct)) for p in outputs]
+
+    def initial_state(self, rng: np.random.Generator) -> _Memory:
+        goals, model = self._goals, self.model
+        solver = self._new_solver()
+        solver.compile()
+        start = np.clip(model.u0[goals.control_columns], goals.lower, goals.upper)
+        held = np.tile(start, (goals.horizon + 1, 1))
+        return _Memory(solver, model, start, held, np.zeros(1), np.zeros(len(model.y0)))
+
+    def prepare(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
+        started, goals = perf_counter(), self._goals
+        state.model = model = self._schedule.model_at(inputs, time)
+        x = inputs[self._state] if self._state else model.x0
+        if state.expected_state is not None:
+            state.state_offset = self._averaged(state.state_offset, x - state.expected_state)
+
+        def predict(controls: Array) -> dict[str, Array]:
+            u = self._model_inputs(controls, inputs)
+            return roll_out(model, x, u, state.state_offset, state.output_offset)
+
+        status, controls = state.solver.solve(
+            model, state.previous, predict(state.previous), inputs
+        )
+        if controls is None:
+            controls = np.vstack([state.controls[1:], state.controls[-1:]])
+        # The solver keeps limits to its tolerance only, and a shifted plan may not keep them.
+        reach = state.previous - goals.largest_move, state.previous + goals.largest_move
+        controls[0] = np.clip(np.clip(controls[0], *reach), goals.lower, goals.upper)
+        state.controls = controls
+        state.outputs = self._report(controls, predict(controls), status)
+        state.outputs["solve_time"] = perf_counter() - started
+        return state
+
+    def output(self, state: _Memory, inputs: Signals, time: float) -> Outputs:
+        return state.outputs
+
+    def update(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
+        goals, model = self._goals, state.model
+        applied = np.concatenate([inputs[f"{port.name}_applied"] for port in goals.controls])
+        applied = np.where(np.isnan(applied), state.controls[0], applied)
+        state.previous = np.clip(applied, goals.lower, goals.upper)
+        if self._measured:
+            x = inputs[self._state] if self._state else model.x0
+            u = self._model_inputs(applied, inputs)[0]
+            errors, y = np.full(len(model.y0), np.nan), model.observe(x, u)
+            for port in self._measured:
+                errors[model.rows[port.name]] = inputs[port.name] - y[model.rows[port.name]]
+            state.output_offset = self._averaged(state.output_offset, errors)
+            state.expected_state = model.next_state(x, u) if self._state else None
+        return state
+
+    def linear_form(self, state: _Memory, inputs: Signals, time: float) -> LinearModel:
+        """The law that holds while no limit is active, for the present model."""
+        from blocks.library.mpc.law import unconstrained_law
+
+        goals = self._goals
+        return unconstrained_law(
+            goals,
+            state.model,
+            self.inputs,
+            state=self._state,
+            measured=self._measured,
+            offset_weight=self._offset_weight,
+            applied_wired=[
+                name
+                for name in goals.control_slices
+                if not np.isnan(inputs[f"{name}_applied"]).all()
+            ],
+        )
+
+    def _averaged(self, old: Array, new: Array) -> Array:
+        return np.where(np.isnan(new), old, old + self._offset_weight * (new - old))
+
+    def _model_inputs(self, controls: Array, inputs: Signals) -> Array:
+        """All inputs of the model as (row, input). One row of a signal stands for all."""
+        goals = self._goals
+        u = np.empty((goals.horizon + 1, len(self.model.u0)))
+        u[:, goals.control_columns] = controls
+        for port in goals.disturbances:
+            u[:, self.model.columns[port.name]] = inputs[port.name]
+        return u
+
+    def _report(
+        self, controls: Array, predicted: Mapping[str, Array], status: SolverStatus
+    ) -> dict[str, Any]:
+        outputs: dict[str, Any] = {"solver_status": int(status)}
+        for name, columns in self._goals.control_slices.items():
+            outputs[name], outputs[f"{name}_plan"] = controls[0, columns], controls[:, columns]
+        for name in self.model.rows:
+            outputs[f"{name}_plan"] = predicted[name]
+        for name in self._goals.soft_limited:
+            lower, upper = self._goals.limits[name]
+            beyond = np.maximum(lower - predicted[name], predicted[name] - upper)
+            outputs[f"{name}_slack"] = np.maximum(beyond.max(axis=0), 0.0)
+        return outputs
