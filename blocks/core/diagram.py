@@ -19,7 +19,7 @@ from blocks.core.errors import WiringError, suggestion
 from blocks.core.linearize import Linearization, linearize_program
 from blocks.core.numbers import positive
 from blocks.core.port import Port, as_ports
-from blocks.core.preview import check_trajectories, insert_previews
+from blocks.core.preview import connect_trajectories
 from blocks.core.schedule import dependencies, order_calls
 from blocks.core.stepper import Stepper
 from blocks.core.wiring import OUTSIDE, Node, find_emitters, infer_wires
@@ -98,9 +98,9 @@ class Diagram(Block):
         sources = {signal: port for signal, (_, port) in emitters.items()}
         for signal, port in external.items():
             sources[signal] = _steps_of_readers(port, self._nodes)
-        check_trajectories(self._nodes, sources)
         sources = {signal: wires.settle(signal, port) for signal, port in sources.items()}
-        fitted = insert_previews([replace(node, block=wires.fit(node)) for node in self._nodes])
+        fitted = [replace(node, block=wires.fit(node)) for node in self._nodes]
+        fitted = connect_trajectories(fitted, {signal: sources[signal] for signal in external})
 
         self.inputs = [sources[signal] for signal in external] + [
             wires.settle(signal, Port(signal, default=port.default, steps=port.steps))

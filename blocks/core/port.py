@@ -39,6 +39,8 @@ class Port:
         For an output, that it is stored in the run but no block may read it: a plant's truth.
     steps
         Makes the value a trajectory of shape (steps, size), whose row k is k samples ahead.
+        As an input it takes a `Source`'s future, or another trajectory, cut short or with its
+        last row held.
     dim, labels
         The name of the element axis in a run, such as "turbine", and its coordinates.
 

@@ -35,45 +35,57 @@ class Preview(Block):
         return LinearModel.from_matrices(D=repeat, inputs=self.inputs, outputs=self.outputs)
 
 
-def check_trajectories(nodes: Sequence[Node], sources: Mapping[str, Port]) -> None:
-    """Refuse a wire whose ends differ in steps, unless its source can be previewed."""
-    emitter = {node.signals[port.name]: node for node in nodes for port in node.block.outputs}
-    for node in nodes:
-        for port in node.block.inputs:
-            signal = node.signals[port.name]
-            if signal not in sources or sources[signal].steps == port.steps:
-                continue
-            steps, origin = sources[signal].steps, emitter.get(signal)
-            if steps is None and origin and type(origin.block).foresee is not Block.foresee:
-                continue
-            start = f"block '{origin.path}'" if origin else OUTSIDE
-            raise WiringError(
-                f"Signal '{signal}' has {_steps(steps)} at {start} but {_steps(port.steps)} at "
-                f"{node.end(port.name)}. Only a Source can be previewed."
-            )
+class Resize(Block):
+    """Cuts a trajectory short, or holds its last row."""
+
+    def __init__(self, port: Port, steps: int, dt: float) -> None:
+        self.dt = dt
+        self._rows = np.minimum(np.arange(steps), port.shape[0] - 1)
+        self.inputs = [port.like("now", steps=port.steps)]
+        self.outputs = [port.like("ahead", steps=steps, may_be_missing=port.may_be_missing)]
+
+    def output(self, state: Any, inputs: Signals, time: float) -> Outputs:
+        return {"ahead": inputs["now"][self._rows]}
+
+    def linear_form(self, state: Any, inputs: Signals, time: float) -> LinearModel:
+        steps, size = self.inputs[0].shape
+        pick = sparse.kron(np.eye(steps)[self._rows], sparse.eye_array(size), format="csr")
+        return LinearModel.from_matrices(D=pick, inputs=self.inputs, outputs=self.outputs)
 
 
-def _steps(steps: int | None) -> str:
-    return f"{steps} steps" if steps else "only a present value"
-
-
-def insert_previews(nodes: Sequence[Node]) -> list[Node]:
-    """The nodes, with a `Preview` on every wire from a plain signal to a trajectory port."""
-    plain = {
-        node.signals[port.name]: (node.block, port)
-        for node in nodes
-        for port in node.block.outputs
-        if port.steps is None
-    }
+def connect_trajectories(nodes: Sequence[Node], external: Mapping[str, Port]) -> list[Node]:
+    """The nodes, with an adapter on every wire whose ends differ in steps."""
+    sources: dict[str, tuple[Node | None, Port]] = {s: (None, p) for s, p in external.items()}
+    sources |= {n.signals[port.name]: (n, port) for n in nodes for port in n.block.outputs}
     result = []
     for node in nodes:
         signals = dict(node.signals)
         for port in node.block.inputs:
-            if port.steps and signals[port.name] in plain:
-                path = f"{node.path}.{port.name}.preview"
-                preview = Preview(*plain[signals[port.name]], port.steps, node.dt or 1.0)
-                wiring = {"now": signals[port.name], "ahead": path}
-                result.append(Node(path, preview, wiring, node.dt))
-                signals[port.name] = path
+            signal = signals[port.name]
+            if signal in sources and (adapter := _adapter(*sources[signal], node, port)):
+                path = signals[port.name] = f"{node.path}.{port.name}.ahead"
+                result.append(Node(path, adapter, {"now": signal, "ahead": path}, node.dt))
         result.append(replace(node, signals=signals))
     return result
+
+
+def _adapter(origin: Node | None, source: Port, reader: Node, port: Port) -> Block | None:
+    signal, end = reader.signals[port.name], reader.end(port.name)
+    start = origin.end(source.name) if origin else OUTSIDE
+    if source.steps and port.steps:
+        if origin and origin.dt and reader.dt and not np.isclose(origin.dt, reader.dt):
+            raise WiringError(
+                f"The steps of '{signal}' are {origin.dt:g} s apart at {start} "
+                f"but {reader.dt:g} s at {end}"
+            )
+        return None if source.steps == port.steps else Resize(source, port.steps, reader.dt or 1.0)
+    if source.steps:
+        raise WiringError(f"Signal '{signal}' is a trajectory at {start} but not at {end}")
+    if not port.steps:
+        return None
+    if origin is None or type(origin.block).foresee is Block.foresee:
+        raise WiringError(
+            f"The future of '{signal}' is wanted at {end} but is not known at {start}. "
+            "Only a Source can be previewed."
+        )
+    return Preview(origin.block, source, port.steps, reader.dt or 1.0)

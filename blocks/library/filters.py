@@ -27,7 +27,7 @@ class _Follower(Elementwise):
         self._initial = np.full(1, np.nan) if initial is None else vector(initial, "initial")
         return self._initial
 
-    def _move(self, gap: Array) -> Array:
+    def _move(self, gap: Array, time: float) -> Array:
         raise NotImplementedError
 
     def initial_state(self, rng: np.random.Generator) -> Array:
@@ -35,7 +35,7 @@ class _Follower(Elementwise):
 
     def prepare(self, state: Array, inputs: Signals, time: float) -> Array:
         u = inputs[self._in]
-        moved = state + self._move(difference(u, state, self._compass))
+        moved = state + self._move(difference(u, state, self._compass), time)
         return wrapped(np.where(np.isnan(moved), np.fmax(u, state), moved), self._compass)
 
     def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
@@ -44,6 +44,9 @@ class _Follower(Elementwise):
 
 class LowPass(_Follower):
     """y[k] = y[k-1] + (1 - exp(-dt / time_constant)) (u[k] - y[k-1]), times in seconds.
+
+    It starts at `initial`, or else at the first sample. With `warm_up` it is the mean of all
+    samples so far until these span the time constant, so that a noisy first one does not linger.
 
     Examples
     --------
@@ -62,12 +65,16 @@ class LowPass(_Follower):
         *,
         dt: float,
         initial: ArrayLike | None = None,
+        warm_up: bool = False,
     ) -> None:
         self.dt = positive(dt, "dt")
+        self._warm_up = self.dt if warm_up else 0.0
         self._weight = -math.expm1(-self.dt / positive(time_constant, "time_constant"))
         self._connect(input, output, self._start_at(initial))
 
-    def _move(self, gap: Array) -> Array:
+    def _move(self, gap: Array, time: float) -> Array:
+        if self._warm_up:
+            return max(self._weight, self._warm_up / (time + self._warm_up)) * gap
         return self._weight * gap
 
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
@@ -93,7 +100,7 @@ class RateLimit(_Follower):
             raise DesignError(f"The rate limit of '{output}' must be positive")
         self._connect(input, output, self._largest, self._start_at(initial))
 
-    def _move(self, gap: Array) -> Array:
+    def _move(self, gap: Array, time: float) -> Array:
         return np.clip(gap, -self._largest, self._largest)
 
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:

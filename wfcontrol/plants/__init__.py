@@ -1,0 +1,1 @@
+"""Farms, their actuators and their sensors."""

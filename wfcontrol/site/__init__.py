@@ -1,0 +1,1 @@
+"""Turbines, farms and wind."""

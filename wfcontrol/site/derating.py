@@ -1,0 +1,35 @@
+"""Thrust when a turbine gives less than it could, by momentum theory.
+
+A rotor with axial induction a has cT ~ 4 a (1 - a) and cP ~ 4 a (1 - a)^2. Both are scaled to
+meet the turbine's own tables at full power, so a power and a thrust curve are all that is needed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from blocks.core.numbers import Array
+
+# Towards a = 1/3 the slope of thrust against power grows without bound.
+_LARGEST_INDUCTION = 0.3
+
+
+def derated_thrust_coefficient(full: Array, power_fraction: Array) -> Array:
+    """cT at a fraction of the available power, from its value `full` at all of it."""
+    top = _induction(full)
+    cubic = np.clip(power_fraction, 0.0, 1.0) * top * (1 - top) ** 2
+    a = 4 / 3 * np.sin(np.arcsin(np.sqrt(27 / 4 * cubic)) / 3) ** 2  # solves a (1 - a)^2 = cubic
+    return full * a * (1 - a) / (top * (1 - top))
+
+
+def power_fraction_at(full: Array, thrust_fraction: Array) -> Array:
+    """The inverse: the fraction of the available power at a fraction of the full thrust."""
+    top = _induction(full)
+    fraction = np.clip(thrust_fraction, 0.0, 1.0)
+    a = (1 - np.sqrt(1 - fraction * 4 * top * (1 - top))) / 2
+    return np.where(fraction < 1, fraction * (1 - a) / (1 - top), 1.0)
+
+
+def _induction(thrust_coefficient: Array) -> Array:
+    a = (1 - np.sqrt(1 - np.minimum(thrust_coefficient, 1.0))) / 2
+    return np.clip(a, 1e-9, _LARGEST_INDUCTION)

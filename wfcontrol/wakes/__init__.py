@@ -1,0 +1,1 @@
+"""Flow physics on plain arrays."""

@@ -1,0 +1,110 @@
+"""The turbulent, waked flow at the rotors of a farm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocks.core.angles import wrap_compass
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array, positive
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Conditions
+from wfcontrol.wakes.model import Merge, WakeModel, merged
+from wfcontrol.wakes.top_hat import FrandsenWake
+from wfcontrol.wakes.trail import Trail
+from wfcontrol.wakes.turbulence import (
+    LATERAL_INTENSITY,
+    LATERAL_LENGTH,
+    STREAMWISE_LENGTH,
+    TurbulenceField,
+)
+
+# A wake's own eddies are too short-lived to pass from one rotor to the next.
+_WAKE_EDDY_INTENSITY = 0.3
+
+
+@dataclass(frozen=True)
+class FlowPhysics:
+    """The parameters of the flow in `TurbulentFarm`. The defaults come from LES.
+
+    Parameters
+    ----------
+    wake
+        The shape of one wake.
+    merge
+        Deficits add as "squares" or as a plain "sum".
+    wake_speed
+        How fast wakes travel, as a fraction of the mean wind.
+    added_turbulence
+        The intensity of a wake's own turbulence, per unit of its deficit.
+    eddy_decay
+        A factor on the rate at which eddies lose their shape; 0 is frozen turbulence.
+    """
+
+    wake: WakeModel = field(default_factory=FrandsenWake)
+    merge: Merge = "squares"
+    wake_speed: float = 0.7
+    added_turbulence: float = 0.178
+    eddy_decay: float = 1.0
+
+    def __post_init__(self) -> None:
+        positive(self.wake_speed, "wake_speed")
+        positive(self.added_turbulence, "added_turbulence", or_zero=True)
+        positive(self.eddy_decay, "eddy_decay", or_zero=True)
+        if self.merge not in ("sum", "squares"):
+            raise DesignError(f"merge is 'sum' or 'squares', not {self.merge!r}")
+
+
+class Flow:
+    """The flow of one run. Call `advance` and `shed` in turn.
+
+    Attributes
+    ----------
+    speed, direction
+        At each rotor (m/s, deg).
+    """
+
+    def __init__(
+        self, farm: Farm, physics: FlowPhysics, wind: Conditions, rng: np.random.Generator
+    ) -> None:
+        self._physics, self._wind, self._turbines = physics, wind, len(farm)
+        lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean()])
+        self._field = TurbulenceField(farm, lengths, wind.direction, rng)
+        self._cargo = np.zeros((len(farm), 5))
+        self.trail = Trail(farm, physics.wake, wind.direction, self._cargo)
+        self.advance(0.0, wind)
+
+    def advance(self, duration: float, wind: Conditions) -> None:
+        """Let `duration` (s) pass, at the end of which the mean wind is `wind`."""
+        physics, ambient = self._physics, wind.turbulence
+        distance = duration * (self._wind.speed + wind.speed) / 2
+        decay = physics.eddy_decay * ambient
+        self._field.advance(distance, wind.direction, np.array([decay, decay, _WAKE_EDDY_INTENSITY]))
+        self.trail.advance(physics.wake_speed * distance, wind.direction, self._cargo)
+        self._wind = wind
+
+        # Taylor's dispersion, with the turnover time of the lateral eddies.
+        lateral_decay = max(LATERAL_INTENSITY * decay, 1e-9)
+        meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
+        encounters, inflow = self.trail.encounters(meander_length)
+        deficits = physics.wake.deficit(encounters) * inflow
+        deficit = merged(deficits, self.trail.pairs.target, self._turbines, physics.merge)
+
+        gust, sway, wake_eddy = self._field.at_rotors()
+        added = physics.added_turbulence * np.minimum(deficit, 1.0)
+        laminar = ambient == 0
+        self._forward = np.maximum(1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0)
+        self._sideways = LATERAL_INTENSITY * ambient * sway
+        self._turbulence = np.hypot(ambient, added)
+        self.speed = wind.speed * self._forward
+        veer = np.degrees(np.arctan2(self._sideways, self._forward))
+        self.direction = wrap_compass(wind.direction - veer)
+
+    def shed(self, thrust_coefficient: Array, misalignment: Array) -> None:
+        """Note how the rotors act on the present flow. The misalignment is in degrees."""
+        drift = self._sideways / self._physics.wake_speed
+        self._cargo = np.column_stack(
+            [thrust_coefficient, np.radians(misalignment), self._turbulence, self._forward, drift]
+        )
