@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blocks.core.block import Block
+from blocks.core.numbers import Array
 from blocks.core.port import Port
 
 if TYPE_CHECKING:
@@ -60,17 +61,28 @@ def mermaid(blocks: Sequence[Block], inputs: Sequence[Port]) -> str:
     return "\n".join(["flowchart LR", *boxes, *wires])
 
 
-def draw(blocks: Sequence[Block], inputs: Sequence[Port], ax: Axes | None) -> Axes:
-    graph = _graph(blocks, inputs)
+def _cells(graph: _Graph) -> tuple[dict[tuple[int, int], list[str]], Array, Array]:
+    """The text in each cell, and the widths and heights (inches) of the columns and rows."""
+    cells = dict(graph.wires)
     for index, lines in enumerate(graph.boxes):
-        lines += [f"reads its own {signal}" for signal in graph.wires.pop((index, index), [])]
-    cells = {(index, index): lines for index, lines in enumerate(graph.boxes)} | graph.wires
+        cells[index, index] = lines + [f"reads its own {s}" for s in cells.get((index, index), [])]
     widths, heights = np.zeros((2, len(graph.boxes)))
     for (row, column), lines in cells.items():
         widths[column] = max(widths[column], _CHARACTER * max(map(len, lines)) + 0.25)
         heights[row] = max(heights[row], _LINE * len(lines) + 0.2)
+    return cells, widths, heights
+
+
+def drawing_size(blocks: Sequence[Block], inputs: Sequence[Port]) -> tuple[float, float]:
+    """The width and height (inches) at which the text has its natural size."""
+    _, widths, heights = _cells(_graph(blocks, inputs))
+    return float((widths + _GAP).sum()), float((heights + _GAP).sum())
+
+
+def draw(blocks: Sequence[Block], inputs: Sequence[Port], ax: Axes | None) -> Axes:
+    graph, size = _graph(blocks, inputs), drawing_size(blocks, inputs)
+    cells, widths, heights = _cells(graph)
     x, y = (np.cumsum(sizes + _GAP) - (sizes + _GAP) / 2 for sizes in (widths, heights))
-    size = (float((widths + _GAP).sum()), float((heights + _GAP).sum()))
 
     if ax is None:
         import matplotlib.pyplot as plt
@@ -85,7 +97,7 @@ def draw(blocks: Sequence[Block], inputs: Sequence[Port], ax: Axes | None) -> Ax
         options = {"ha": "center", "va": "center", "fontsize": _FONT_POINTS * zoom, **style}
         ax.text(x[column], y[row], "\n".join(cells[row, column]), options, parse_math=False)
 
-    for source, reader in graph.wires:
+    for source, reader in (ends for ends in graph.wires if ends[0] != ends[1]):
         side, colour = (1, _FORWARD) if reader > source else (-1, _FEEDBACK)
         start = x[source] + side * widths[source] / 2
         ax.plot([start, x[reader]], [y[source]] * 2, color=colour, linewidth=zoom)

@@ -213,7 +213,7 @@ def as_model(model: Any, dt: float | None = None) -> LinearModel:
 def fastest_form(matrix: sparse.csr_array) -> Any:
     """Dense where that multiplies faster than sparse."""
     cells = matrix.shape[0] * matrix.shape[1]
-    return matrix.toarray() if cells < 10_000 or matrix.nnz > 0.1 * cells else matrix
+    return matrix.toarray() if cells < 10_000 or matrix.nnz > 0.1 * cells else matrix.tocsr()
 
 
 def port_slices(ports: Iterable[Port]) -> dict[str, slice]:

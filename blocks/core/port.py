@@ -41,6 +41,8 @@ class Port:
         Makes the value a trajectory of shape (steps, size), whose row k is k samples ahead.
         As an input it takes a `Source`'s future, or another trajectory, cut short or with its
         last row held.
+    step_time
+        The time (s) between those rows, where it is not the block's own period.
     dim, labels
         The name of the element axis in a run, such as "turbine", and its coordinates.
 
@@ -60,6 +62,7 @@ class Port:
     may_be_missing: bool = False
     record_only: bool = False
     steps: int | None = None
+    step_time: float | None = None
     dim: str | None = None
     labels: Sequence[Any] | None = None
 

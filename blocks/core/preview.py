@@ -19,9 +19,9 @@ from blocks.core.wiring import OUTSIDE, Node
 class Preview(Block):
     """Asks a source for the next `steps` samples of one of its outputs."""
 
-    def __init__(self, source: Block, port: Port, steps: int, dt: float) -> None:
-        self.dt, self._source, self._port = dt, source, port.name
-        self._ahead = dt * np.arange(steps)
+    def __init__(self, source: Block, port: Port, steps: int, step_time: float) -> None:
+        self._source, self._port = source, port.name
+        self._ahead = step_time * np.arange(steps)
         self.inputs = [port.like("now")]
         self.outputs = [port.like("ahead", steps=steps, may_be_missing=port.may_be_missing)]
 
@@ -38,8 +38,7 @@ class Preview(Block):
 class Resize(Block):
     """Cuts a trajectory short, or holds its last row."""
 
-    def __init__(self, port: Port, steps: int, dt: float) -> None:
-        self.dt = dt
+    def __init__(self, port: Port, steps: int) -> None:
         self._rows = np.minimum(np.arange(steps), port.shape[0] - 1)
         self.inputs = [port.like("now", steps=port.steps)]
         self.outputs = [port.like("ahead", steps=steps, may_be_missing=port.may_be_missing)]
@@ -72,13 +71,15 @@ def connect_trajectories(nodes: Sequence[Node], external: Mapping[str, Port]) ->
 def _adapter(origin: Node | None, source: Port, reader: Node, port: Port) -> Block | None:
     signal, end = reader.signals[port.name], reader.end(port.name)
     start = origin.end(source.name) if origin else OUTSIDE
+    wanted = port.step_time or reader.dt or 1.0
     if source.steps and port.steps:
-        if origin and origin.dt and reader.dt and not np.isclose(origin.dt, reader.dt):
+        given = source.step_time or (origin.dt if origin else None)
+        if given and not np.isclose(given, wanted):
             raise WiringError(
-                f"The steps of '{signal}' are {origin.dt:g} s apart at {start} "
-                f"but {reader.dt:g} s at {end}"
+                f"The steps of '{signal}' are {given:g} s apart at {start} "
+                f"but {wanted:g} s at {end}"
             )
-        return None if source.steps == port.steps else Resize(source, port.steps, reader.dt or 1.0)
+        return None if source.steps == port.steps else Resize(source, port.steps)
     if source.steps:
         raise WiringError(f"Signal '{signal}' is a trajectory at {start} but not at {end}")
     if not port.steps:
@@ -88,4 +89,4 @@ def _adapter(origin: Node | None, source: Port, reader: Node, port: Port) -> Blo
             f"The future of '{signal}' is wanted at {end} but is not known at {start}. "
             "Only a Source can be previewed."
         )
-    return Preview(origin.block, source, port.steps, reader.dt or 1.0)
+    return Preview(origin.block, source, port.steps, wanted)

@@ -36,7 +36,7 @@ class Gain(Block):
         rows = columns = common_size("gain", self._gain)
         if np.ndim(gain) == 2:
             self._gain = self._gain.reshape(np.shape(gain))
-            rows, columns = self._gain.shape[0], self._gain.shape[-1]
+            rows, columns = np.shape(gain)
         self.inputs = [Port(input, columns, compass=False)]
         self.outputs = [Port(output, rows, unit)]
 

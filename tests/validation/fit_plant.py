@@ -22,7 +22,9 @@ def residuals(parameters, cases, series):
         case.ratios(les.mean_power(case, model, 3000, seed)) - case.ratios(case.power)
         for seed, case in enumerate(cases)
     ]
-    ours = [les.plant_power(farm, wind, model, seed) for farm, wind, _ in series for seed in range(6)]
+    ours = [
+        les.plant_power(farm, wind, model, seed) for farm, wind, _ in series for seed in range(6)
+    ]
     variation = [
         np.sqrt(np.concatenate([les.added_variation(power) for power in powers]).mean())
         for powers in (ours, [power for *_, power in series])
@@ -36,7 +38,12 @@ def main():
     series = [les.baseline("sowfa_2t_baseline"), les.baseline("sowfa_3t_baseline")]
     start, lowest = [0.05, 1.0, 1.0, 0.3], [0.01, 0, 0, 0]
     fit = least_squares(
-        residuals, start, bounds=(lowest, np.inf), x_scale=start, diff_step=0.02, ftol=3e-3,
+        residuals,
+        start,
+        bounds=(lowest, np.inf),
+        x_scale=start,
+        diff_step=0.02,
+        ftol=3e-3,
         args=(cases, series),
     )
     print(physics(fit.x.round(3).tolist()))

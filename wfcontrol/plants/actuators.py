@@ -51,7 +51,9 @@ class Rotors:
         self._limits = np.full((2, len(farm)), UNLIMITED)
         self._unlimited = np.zeros((2, len(farm)))
 
-    def command(self, power: Array, thrust: Array, heading: Array, online: Array, dt: float) -> None:
+    def command(
+        self, power: Array, thrust: Array, heading: Array, online: Array, dt: float
+    ) -> None:
         """Move towards the set-points for `dt` seconds."""
         self._online = online > 0.5
         wanted = np.maximum([power, thrust], 0.0) * self._online

@@ -39,7 +39,11 @@ def farm_linear_form(
             sparse.vstack(next_state),
             sparse.vstack([power, speed, thrust]),
             inputs=[farm.port("power_setpoint", "W")],
-            outputs=[farm.port("power", "W"), farm.port("wind_speed", "m/s"), farm.port("thrust", "N")],
+            outputs=[
+                farm.port("power", "W"),
+                farm.port("wind_speed", "m/s"),
+                farm.port("thrust", "N"),
+            ],
             states=names + np.array(model.states)[waked].tolist(),
         )
         for next_state in ([lagged, summed, wakes], [lagged, 0 * summed, moved])

@@ -59,8 +59,8 @@ class FlowPredictor:
     >>> model = FlowPredictor(Farm.grid(3, 1), Wind(8, 270, 0.06), dt=30)
     >>> model.system.state_labels
     ['u0_0', 'u1_0', 'u1_1', 'u1_2', 'u2_0', 'u2_1', 'u2_2', 'u2_3', 'u2_4']
-    >>> model.predict(model.steady_state, power=0, steps=5)[:, 1].round(2)
-    array([7.35, 7.35, 7.35, 8.1..., 8.1..., 8.1...])
+    >>> model.predict(model.steady_state, 0.8 * model.power, steps=4)[:, 1].round(2)
+    array([7.32, 7.32, 7.32, 7.51, 7.51])
     """
 
     def __init__(
@@ -126,7 +126,9 @@ class FlowPredictor:
         registers, n, order = self.registers, len(self.farm), len(self.registers)
         source, entry = registers.pairs.source, registers.entry()
         deficit, by_speed, by_power = self._linear_deficits()
-        wakes = sparse.csr_array((-by_speed, (entry, registers.first[source])), shape=(order, order))
+        wakes = sparse.csr_array(
+            (-by_speed, (entry, registers.first[source])), shape=(order, order)
+        )
         shift, x0 = registers.shift(), self.wind_speed[registers.owner]
         return LinearModel.from_matrices(
             shift + wakes,
@@ -136,7 +138,11 @@ class FlowPredictor:
             outputs=[self.farm.port("wind_speed", "m/s")],
             dt=self.dt,
             states=[f"u{i}_{m}" for i, m in zip(registers.owner, registers.slot, strict=True)],
-            operating_point={"state": x0, "power_setpoint": self.power, "wind_speed": self.wind_speed},
+            operating_point={
+                "state": x0,
+                "power_setpoint": self.power,
+                "wind_speed": self.wind_speed,
+            },
             drift=shift @ x0 - np.bincount(entry, deficit, order) - x0,
         )
 
@@ -192,9 +198,13 @@ class FlowPredictor:
         for _ in range(len(farm) + 1):
             available = farm.available_power(speed)
             power = (1 - derate) * available if limit is None else np.clip(limit, 0.0, available)
-            deficits = self._fractions(speed, farm.thrust_coefficient(speed, power)) * speed[pairs.source]
+            deficits = (
+                self._fractions(speed, farm.thrust_coefficient(speed, power)) * speed[pairs.source]
+            )
             last = speed
-            speed = np.maximum(self.speed - merged(deficits, pairs.target, len(farm), self.merge), 0)
+            speed = np.maximum(
+                self.speed - merged(deficits, pairs.target, len(farm), self.merge), 0
+            )
             if np.abs(speed - last).max() < 1e-12:
                 break
         return speed, power
@@ -223,4 +233,15 @@ class FlowPredictor:
         )
 
 
-_SETTINGS = ("farm", "dt", "wake", "merge", "wake_speed", "added_turbulence", "speed", "direction", "turbulence", "power")
+_SETTINGS = (
+    "farm",
+    "dt",
+    "wake",
+    "merge",
+    "wake_speed",
+    "added_turbulence",
+    "speed",
+    "direction",
+    "turbulence",
+    "power",
+)

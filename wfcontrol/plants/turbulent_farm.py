@@ -8,18 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocks.core.angles import wrap_compass
 from blocks.core.block import Block, Outputs, Signals
 from blocks.core.errors import DesignError
 from blocks.core.linear_model import LinearModel
 from blocks.core.numbers import Array, positive, vector
+from blocks.core.port import Port
 from wfcontrol.plants.actuators import UNLIMITED, Actuators, Rotors
 from wfcontrol.plants.farm_linear_form import farm_linear_form
 from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.sensors import Instrument, Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from blocks.core.port import Port
-from blocks.core.angles import wrap_compass
 from wfcontrol.wakes.flow import Flow, FlowPhysics
 
 _MEASURED = {
@@ -111,7 +111,9 @@ class TurbulentFarm(Block):
             Port("free_wind_speed", 1, "m/s"),
             Port("free_wind_direction", 1, compass=True),
         ]
-        self.outputs = measured + [p.like(p.name, feedthrough=False, record_only=True) for p in truth]
+        self.outputs = measured + [
+            p.like(p.name, feedthrough=False, record_only=True) for p in truth
+        ]
 
     def initial_state(self, rng: np.random.Generator) -> _FarmState:
         # Separate streams, so that other sensors leave the wind as it was.
@@ -122,7 +124,9 @@ class TurbulentFarm(Block):
         }
         wind = self.wind.at(0.0)
         flow = Flow(self.farm, self.physics, wind, weather)
-        state = _FarmState(flow, Rotors(self.farm, self.actuators, self._initial_heading), instruments)
+        state = _FarmState(
+            flow, Rotors(self.farm, self.actuators, self._initial_heading), instruments
+        )
 
         stride = 2 * flow.trail.spacing
         duration = stride / (self.physics.wake_speed * wind.speed) if wind.speed > 0 else 0.0

@@ -144,7 +144,8 @@ class Farm(Rotor):
             _, ax = plt.subplots(layout="constrained")
         for turbine, members in self._types.items():
             label = turbine.name.replace("$", r"\$")
-            ax.scatter(*self.positions[members].T / 1e3, marker="2", s=70, label=label)
+            east, north = self.positions[members].T / 1e3
+            ax.scatter(east, north, marker="2", s=70, label=label)
         ax.set(xlabel="East (km)", ylabel="North (km)")
         ax.set_aspect("equal", adjustable="datalim")
         if len(self._types) > 1:

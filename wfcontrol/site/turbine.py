@@ -71,7 +71,7 @@ class Turbine(Rotor):
     --------
     >>> turbine = Turbine.built_in("nrel_5mw")
     >>> int(turbine.available_power(8)), int(turbine.thrust(8)), int(turbine.thrust(8, power=1e6))
-    (1771165, 384004, 166...)
+    (1771165, 384003, 176078)
     """
 
     name: str

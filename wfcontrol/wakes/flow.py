@@ -81,7 +81,9 @@ class Flow:
         physics, ambient = self._physics, wind.turbulence
         distance = duration * (self._wind.speed + wind.speed) / 2
         decay = physics.eddy_decay * ambient
-        self._field.advance(distance, wind.direction, np.array([decay, decay, _WAKE_EDDY_INTENSITY]))
+        self._field.advance(
+            distance, wind.direction, np.array([decay, decay, _WAKE_EDDY_INTENSITY])
+        )
         self.trail.advance(physics.wake_speed * distance, wind.direction, self._cargo)
         self._wind = wind
 
@@ -95,7 +97,9 @@ class Flow:
         gust, sway, wake_eddy = self._field.at_rotors()
         added = physics.added_turbulence * np.minimum(deficit, 1.0)
         laminar = ambient == 0
-        self._forward = np.maximum(1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0)
+        self._forward = np.maximum(
+            1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0
+        )
         self._sideways = LATERAL_INTENSITY * ambient * sway
         self._turbulence = np.hypot(ambient, added)
         self.speed = wind.speed * self._forward

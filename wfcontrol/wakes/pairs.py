@@ -56,7 +56,9 @@ class Pairs:
         downwind, left = wind_axes(direction)
         return self.gap @ downwind, self.gap @ left
 
-    def in_reach(self, wake: WakeModel, direction: float, spread: float, turbulence: float) -> Pairs:
+    def in_reach(
+        self, wake: WakeModel, direction: float, spread: float, turbulence: float
+    ) -> Pairs:
         """Those that can meet while wakes head within `spread` degrees of the wind."""
         along, across = self.in_wind_frame(direction)
         separation = np.hypot(along, across)

@@ -70,7 +70,9 @@ class Registers:
         pairs = self.pairs
         distance, offset = pairs.in_wind_frame(self._direction)
         ct, yaw = thrust_coefficient[pairs.source], np.zeros(len(pairs))
-        return Encounters(distance, offset, pairs.rise, pairs.radius, ct, yaw, turbulence[pairs.source])
+        return Encounters(
+            distance, offset, pairs.rise, pairs.radius, ct, yaw, turbulence[pairs.source]
+        )
 
     def shift(self) -> sparse.csr_array:
         """The transport without wakes. An unwaked turbine's speed persists."""

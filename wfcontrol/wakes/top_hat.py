@@ -136,7 +136,10 @@ def _jensen(
     result = np.zeros(len(distance))
     for p in range(len(distance)):
         if distance[p] > 0:
-            ct, wake = min(thrust_coefficient[p], _LARGEST_THRUST_COEFFICIENT), 0.5 + k * distance[p]
+            ct, wake = (
+                min(thrust_coefficient[p], _LARGEST_THRUST_COEFFICIENT),
+                0.5 + k * distance[p],
+            )
             covered = covered_fraction(wake, radius[p], math.hypot(offset[p], rise[p]))
             result[p] = (1 - math.sqrt(1 - ct)) * (0.5 / wake) ** 2 * covered
     return result

@@ -72,7 +72,9 @@ class Trail:
         ring = self._shed_at, self._parcels, self._head, self._lead, self.spacing
         met = _meet(pairs.source, pairs.gap, self._diameter, self._position, *ring, meander_length)
         distance, offset, thrust, yaw, turbulence, inflow = met
-        return Encounters(distance, offset, pairs.rise, pairs.radius, thrust, yaw, turbulence), inflow
+        return Encounters(
+            distance, offset, pairs.rise, pairs.radius, thrust, yaw, turbulence
+        ), inflow
 
     def _choose_pairs(self, *newest: float) -> None:
         """Keep the pairs that any parcel now in the air could join, with room to spare."""
@@ -82,7 +84,9 @@ class Trail:
         self._turn = np.ptp(turns) / 2 + _SPARE_DEGREES
         self._drift, self._turbulence = 1.1 * drift.max(), 1.2 * turbulence.max()
         spread = self._turn + math.degrees(math.asin(min(self._drift, 1.0)))
-        self.pairs = self._neighbours.in_reach(self._wake, self._direction, spread, self._turbulence)
+        self.pairs = self._neighbours.in_reach(
+            self._wake, self._direction, spread, self._turbulence
+        )
 
 
 def _extremes(direction: float, cargo: Array) -> tuple[float, float, float]:
@@ -90,7 +94,9 @@ def _extremes(direction: float, cargo: Array) -> tuple[float, float, float]:
 
 
 @compiled
-def _find(travelled: float, head: int, lead: float, spacing: float, slots: int) -> tuple[int, int, float]:
+def _find(
+    travelled: float, head: int, lead: float, spacing: float, slots: int
+) -> tuple[int, int, float]:
     """The parcels on either side of a travelled distance, and the weight of the older one."""
     back = min(max((travelled - lead) / spacing, 0.0), slots - 2.0)
     newer = head - int(back)

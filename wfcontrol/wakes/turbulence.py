@@ -121,7 +121,9 @@ def _place(
             vector[w, axis] = along[w] * axes[0, axis] + sideways * axes[1, axis]
         vector[w, 2] = across[w] * math.sin(2 * math.pi * bearing[w])
         for i in range(len(hubs)):
-            angle = vector[w, 0] * hubs[i, 0] + vector[w, 1] * hubs[i, 1] + vector[w, 2] * hubs[i, 2]
+            angle = (
+                vector[w, 0] * hubs[i, 0] + vector[w, 1] * hubs[i, 1] + vector[w, 2] * hubs[i, 2]
+            )
             at_rotors[w, 0, i] = over_disc[w, radius_of[i]] * math.cos(angle)
             at_rotors[w, 1, i] = over_disc[w, radius_of[i]] * math.sin(angle)
     return vector, at_rotors

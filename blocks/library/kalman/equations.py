@@ -6,6 +6,7 @@ groups costs the sum of their squares, not the square of their sum.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,25 @@ class _Group:
     R: Array
 
 
+class _Partition:
+    """Indices sorted into groups."""
+
+    def __init__(self, group: Array, count: int) -> None:
+        self.group, order = group, np.argsort(group, kind="stable")
+        starts = np.searchsorted(group[order], np.arange(count + 1))
+        self.members = np.split(order, starts[1:])[:count]
+        self.place = np.argsort(order) - starts[group]
+
+    def blocks(self, matrix: Any, columns: _Partition) -> Iterator[sparse.coo_array]:
+        """Each group's block of a matrix, in one pass over its entries."""
+        entries = sparse.coo_array(matrix)
+        group, count = self.group[entries.row], len(self.members)
+        inside = _Partition(np.where(group == columns.group[entries.col], group, count), count)
+        for at, rows, cols in zip(inside.members, self.members, columns.members, strict=True):
+            index = self.place[entries.row[at]], columns.place[entries.col[at]]
+            yield sparse.coo_array((entries.data[at], index), shape=(len(rows), len(cols)))
+
+
 class KalmanEquations:
     """For x+ = A x + w and y = C x + v, with covariances Q and R.
 
@@ -40,32 +60,30 @@ class KalmanEquations:
     """
 
     def __init__(self, A: Any, C: Any, Q: Any, R: Any, labels: Array) -> None:
-        A, C, Q, R = map(sparse.csr_array, (A, C, Q, R))
         self.labels, self._sensor_count = labels, C.shape[0]
-        sensor_labels = np.full(C.shape[0], -1)
+        group_of_state = np.unique(labels, return_inverse=True)[1]
+        count = group_of_state.max() + 1
+        # A sensor that sees no state goes to a spare group, which is never used.
+        group_of_sensor = np.full(C.shape[0], count)
         rows, columns = C.nonzero()
-        sensor_labels[rows] = labels[columns]
-        self._groups = []
-        for label in np.unique(labels):
-            states, sensors = (
-                np.flatnonzero(labels == label),
-                np.flatnonzero(sensor_labels == label),
+        group_of_sensor[rows] = group_of_state[columns]
+        self._states = states = _Partition(group_of_state, count)
+        sensors = _Partition(group_of_sensor, count)
+        self._groups = list(
+            map(
+                _Group,
+                states.members,
+                sensors.members,
+                map(fastest_form, states.blocks(A, states)),
+                map(fastest_form, sensors.blocks(C, states)),
+                states.blocks(Q, states),
+                (block.toarray() for block in sensors.blocks(R, sensors)),
             )
-            self._groups.append(
-                _Group(
-                    states,
-                    sensors,
-                    fastest_form(A[states][:, states]),
-                    fastest_form(C[sensors][:, states]),
-                    Q[states][:, states].tocoo(),
-                    R[sensors][:, sensors].toarray(),
-                )
-            )
+        )
 
     def split(self, covariance: Any) -> list[Array]:
         """The groups' parts of a whole covariance."""
-        whole = sparse.csr_array(covariance)
-        return [whole[group.states][:, group.states].toarray() for group in self._groups]
+        return [block.toarray() for block in self._states.blocks(covariance, self._states)]
 
     def join(self, covariances: list[Array]) -> sparse.csr_array:
         """The inverse of `split`."""

@@ -32,36 +32,38 @@ def output_matrices(model: LinearModel, name: str) -> tuple[Any, Any]:
     return sparse.eye_array(model.order, format="csr"), sparse.csr_array(model.B.shape)
 
 
-def move_response(
-    model: LinearModel, goals: Goals, name: str, *, structure_only: bool = False
-) -> sparse.csr_array:
-    """How one output, flattened by row, responds to the level of each free move.
+class MoveResponses:
+    """How each output, flattened by row, responds to the level of each free move.
 
-    With `structure_only`, the result marks every entry that the stored elements of the model's
+    With `structure_only`, a response marks every entry that the stored elements of the model's
     matrices can reach, zeros included.
     """
-    C, D = output_matrices(model, name)
-    A, B, D = model.A, model.B[:, goals.control_columns], D[:, goals.control_columns]
-    if structure_only:
-        A, B, C, D = (_ones_like(matrix) for matrix in (A, B, C, D))
-    elif isinstance(fastest_form(A), np.ndarray):
-        A, C = A.toarray(), C.toarray()
-    size, controls = D.shape
 
-    markov, reach = [sparse.coo_array(D)], C
-    for _ in range(goals.horizon):
-        markov.append(sparse.coo_array(reach @ B))
-        reach = _ones_like(reach @ A) if structure_only else reach @ A
+    def __init__(self, model: LinearModel, goals: Goals, *, structure_only: bool = False) -> None:
+        self._model, self._goals = model, goals
+        self._entries = _ones_like if structure_only else sparse.csr_array
+        A, B = self._entries(model.A), self._entries(model.B[:, goals.control_columns])
+        if not structure_only and isinstance(fastest_form(A), np.ndarray):
+            A, B = A.toarray(), B.toarray()
+        impulse = [B]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(goals.horizon - 1):
+                impulse.append(_ones_like(A @ impulse[-1]) if structure_only else A @ impulse[-1])
+        self._impulse = sparse.hstack([sparse.csr_array(x) for x in impulse], format="csr")
 
-    rows, columns, values = [], [], []
-    for lag, response in enumerate(markov):
-        cause = np.arange(goals.horizon + 1 - lag)[:, None]
-        rows.append(((cause + lag) * size + response.row).ravel())
-        columns.append((goals.move_of_row[cause] * controls + response.col).ravel())
-        values.append(np.tile(response.data, len(cause)))
-    shape = (goals.horizon + 1) * size, (goals.move_of_row[-1] + 1) * controls
-    index = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(values), index), shape=shape)
+    def of(self, name: str) -> sparse.csr_array:
+        goals = self._goals
+        C, D = output_matrices(self._model, name)
+        C, D = self._entries(C), self._entries(D[:, goals.control_columns])
+        size, controls = D.shape
+        markov = sparse.hstack([D, C @ self._impulse], format="csr").tocoo()
+        lag, control = np.divmod(markov.col, controls)
+        # Each entry recurs for every row whose input can still reach the horizon at that lag.
+        entry, cause = np.nonzero(lag[:, None] + np.arange(goals.horizon + 1) <= goals.horizon)
+        rows = (cause + lag[entry]) * size + markov.row[entry]
+        columns = goals.move_of_row[cause] * controls + control[entry]
+        shape = (goals.horizon + 1) * size, (goals.move_of_row[-1] + 1) * controls
+        return sparse.csr_array((markov.data[entry], (rows, columns)), shape=shape)
 
 
 def _ones_like(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -20,7 +20,7 @@ from blocks.core.numbers import Array
 from blocks.core.port import Port
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.plan import Plan
-from blocks.library.mpc.prediction import STATE, move_response
+from blocks.library.mpc.prediction import STATE, MoveResponses
 
 # Keeps still the moves that reach no weighted output within the horizon.
 _LEAST_MOVE_WEIGHT = 1e-10
@@ -101,9 +101,8 @@ class Problem:
             raise DesignError(f"'{port.name}' is read both as {known.shape} and as {port.shape}")
         return cp.reshape(leaf, port.shape, order="C") if port.steps else leaf
 
-    def scaled_response(self, model: LinearModel, name: str, scale: Array) -> sparse.csr_array:
-        """The effect of the scaled levels on a scaled output."""
-        response = move_response(model, self.goals, name)
+    def scaled_response(self, response: sparse.csr_array, scale: Array) -> sparse.csr_array:
+        """The effect of the scaled levels on a scaled output. Overwrites `response`."""
         rows = np.repeat(np.arange(response.shape[0]), np.diff(response.indptr))
         response.data *= self.control_scale[response.indices % self._controls] / scale[rows]
         return response
@@ -123,7 +122,7 @@ class Problem:
 
     def _output_response(self, name: str) -> Response:
         goals, model, rows = self.goals, self._model, self.goals.horizon + 1
-        raw = move_response(model, goals, name)
+        raw = MoveResponses(model, goals).of(name)
         if not np.isfinite(raw.data).all():
             raise DesignError(f"The prediction of '{name}' overflows. Shorten the horizon.")
         reach = (abs(raw) @ np.tile(self.control_scale, self._move_count)).reshape(rows, -1).max(0)
@@ -137,10 +136,10 @@ class Problem:
         )
         free = self._leaf(len(scale))
         if self._patterns is None:
-            return Response(free, self.scaled_response(model, name, scale) @ self.levels, scale)
+            return Response(free, self.scaled_response(raw, scale) @ self.levels, scale)
 
         # Only the entries that can be non-zero are parameters: a dense matrix is far too slow.
-        pattern = flat_index(move_response(model, goals, name, structure_only=True))
+        pattern = flat_index(MoveResponses(model, goals, structure_only=True).of(name))
         pattern = np.union1d(pattern, self._patterns.get(name, np.zeros(1, int)))
         row, column = np.divmod(pattern, self.levels.size)
         entries = cp.Parameter(len(pattern))

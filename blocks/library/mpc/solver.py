@@ -14,6 +14,7 @@ from blocks.core.errors import DesignError
 from blocks.core.linear_model import LinearModel
 from blocks.core.numbers import Array
 from blocks.library.mpc.goals import Goals
+from blocks.library.mpc.prediction import MoveResponses
 from blocks.library.mpc.problem import Problem, flat_index
 from blocks.library.mpc.status import SolverStatus
 
@@ -84,9 +85,10 @@ class Solver:
         """Take a changed model's response, after making room for any entry that is new."""
         if model is self._loaded:
             return
+        responses = MoveResponses(model, self._goals)
         for name, response in self.problem.responses.items():
             assert response.pattern is not None
-            matrix = self.problem.scaled_response(model, name, response.scale)
+            matrix = self.problem.scaled_response(responses.of(name), response.scale)
             index = flat_index(matrix)
             place = np.minimum(np.searchsorted(response.pattern, index), len(response.pattern) - 1)
             if (response.pattern[place] != index).any():

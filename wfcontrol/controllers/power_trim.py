@@ -1,0 +1,172 @@
+"""The fast loop that holds a farm's total power on its reference, whoever shares it out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.core.block import Block, Outputs, Signals
+from blocks.core.errors import DesignError
+from blocks.core.linear_model import LinearModel
+from blocks.core.numbers import Array, positive
+from blocks.core.port import Port
+from blocks.library.filters import LowPass
+from blocks.library.pid import PID
+from wfcontrol.site.farm import Farm
+
+_SPEED_FILTER = 2.0  # s
+# Set-points may pass the estimate of available power by this much, since that estimate is noisy.
+_CEILING_FACTOR, _CEILING_MARGIN = 1.25, 0.02
+
+
+@dataclass(frozen=True)
+class PowerTrim:
+    """The PI on the farm's total power, on top of the reference itself.
+
+    Parameters
+    ----------
+    kp, ki
+        Proportional gain, and integral gain (1/s).
+    gust_gain
+        Multiplies each turbine's share by (its wind now / the wind expected) to this power.
+        About 1.4 holds a derated rotor's thrust steady through gusts, but works the pitch
+        harder and relies on a fast estimate of the rotor's wind speed. 0 is off.
+    dt
+        Sample period (s).
+    """
+
+    kp: float = 1.5
+    ki: float = 0.5
+    gust_gain: float = 0.0
+    dt: float = 1.0
+
+    def __post_init__(self) -> None:
+        positive(self.kp, "kp", or_zero=True)
+        positive(self.ki, "ki", or_zero=True)
+        positive(self.gust_gain, "gust_gain", or_zero=True)
+        positive(self.dt, "dt")
+
+
+def trim_blocks(farm: Farm, trim: PowerTrim, expected_speed: str) -> list[Block]:
+    """From `power_reference`, `power`, `wind_speed` and `share` to `power_setpoint`.
+
+    `expected_speed` names the signal with the wind speeds for which the shares were made.
+    """
+    dispatch: list[Block] = [Dispatch(farm, trim.dt)]
+    if trim.gust_gain:
+        gusts = GustFeedback(farm, trim).renamed(expected_speed=expected_speed)
+        dispatch = [gusts, dispatch[0].renamed(share="gust_share")]
+    return [
+        PowerError(farm, trim.dt),
+        PID(
+            "power_error",
+            "demand",
+            trim.kp,
+            trim.ki,
+            dt=trim.dt,
+            feedforward="power_reference",
+            applied="granted",
+        ),
+        LowPass("wind_speed", "recent_wind_speed", _SPEED_FILTER, dt=trim.dt),
+        *dispatch,
+    ]
+
+
+class PowerError(Block):
+    """Reference less total power. A turbine whose meter is silent counts with its set-point."""
+
+    def __init__(self, farm: Farm, dt: float) -> None:
+        self.dt = dt
+        self.inputs = [
+            Port("power_reference", 1, "W"),
+            farm.port("power", "W"),
+            farm.port("power_setpoint", "W"),
+        ]
+        self.outputs = [Port("power_error", 1, "W", feedthrough=["power_reference", "power"])]
+
+    def initial_state(self, rng: np.random.Generator) -> Array:
+        return np.zeros(self.inputs[1].width)
+
+    def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
+        power = np.where(np.isnan(inputs["power"]), state, inputs["power"])
+        return {"power_error": inputs["power_reference"] - power.sum()}
+
+    def update(self, state: Array, inputs: Signals, time: float) -> Array:
+        return inputs["power_setpoint"]
+
+    def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
+        D = np.append(1.0, -np.ones(len(state)))
+        return LinearModel.from_matrices(D=D, inputs=self.inputs[:2], outputs=self.outputs)
+
+
+class GustFeedback(Block):
+    """See `PowerTrim.gust_gain`."""
+
+    def __init__(self, farm: Farm, trim: PowerTrim) -> None:
+        self.dt, self._gain = trim.dt, trim.gust_gain
+        speeds = [farm.port(name, "m/s") for name in ("recent_wind_speed", "expected_speed")]
+        self.inputs, self.outputs = (
+            [farm.port("share", "W"), *speeds],
+            [farm.port("gust_share", "W")],
+        )
+
+    def output(self, state: None, inputs: Signals, time: float) -> Outputs:
+        gust = np.maximum(inputs["recent_wind_speed"], 1.0) / np.maximum(
+            inputs["expected_speed"], 1.0
+        )
+        return {"gust_share": inputs["share"] * np.where(np.isnan(gust), 1.0, gust) ** self._gain}
+
+
+class Dispatch(Block):
+    """Shares the demand out in proportion to `share`, within what each turbine can give.
+
+    What one turbine cannot take goes to the others at once. `granted` falls short of the demand
+    only when all are full, and that stops the PI from winding up.
+    """
+
+    def __init__(self, farm: Farm, dt: float) -> None:
+        self.dt, self._farm = dt, farm
+        self.inputs = [
+            Port("demand", 1, "W"),
+            farm.port("share", "W"),
+            farm.port("recent_wind_speed", "m/s"),
+            farm.port("online", default=1.0),
+        ]
+        self.outputs = [
+            farm.port("power_setpoint", "W"),
+            Port("granted", 1, "W"),
+        ]
+
+    def _ceiling_and_share(self, inputs: Signals) -> tuple[Array, Array]:
+        rated, online = self._farm.rated_power, inputs["online"] > 0.5
+        available = self._farm.available_power(inputs["recent_wind_speed"])
+        # fmin and fmax pass over the NaN of a sensor that has not reported yet.
+        ceiling = np.fmin(_CEILING_FACTOR * available + _CEILING_MARGIN * rated, rated) * online
+        return ceiling, np.fmax(inputs["share"], 1e-4 * rated)
+
+    def output(self, state: None, inputs: Signals, time: float) -> Outputs:
+        ceiling, share = self._ceiling_and_share(inputs)
+        setpoint = np.minimum(_level(float(inputs["demand"][0]), share, ceiling) * share, ceiling)
+        return {"power_setpoint": setpoint, "granted": setpoint.sum()}
+
+    def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:
+        """Turbines at their ceiling stay there."""
+        ceiling, share = self._ceiling_and_share(inputs)
+        level = _level(float(inputs["demand"][0]), share, ceiling)
+        free = level * share < ceiling * (1 - 1e-9)
+        if not (level > 0 and free.any()):
+            raise DesignError("the demand is zero, or above what the farm can give")
+        part = free * share / (free @ share)
+        by_share = level * (np.diag(1.0 * free) - np.outer(part, free))
+        D = np.vstack([np.column_stack([part, by_share]), np.eye(1, 1 + len(share))])
+        return LinearModel.from_matrices(D=D, inputs=self.inputs[:2], outputs=self.outputs)
+
+
+def _level(demand: float, share: Array, ceiling: Array) -> float:
+    """The factor at which min(factor x share, ceiling) adds up to the demand."""
+    fills_at = ceiling / share
+    order = np.argsort(fills_at)
+    full, rest = np.cumsum(ceiling[order]), share.sum() - np.cumsum(share[order])
+    totals = full + rest * fills_at[order]
+    return float(np.interp(demand, np.append(0.0, totals), np.append(0.0, fills_at[order])))

@@ -1,0 +1,1 @@
+"""Blocks that estimate the flow from measurements."""

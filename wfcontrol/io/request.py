@@ -1,0 +1,134 @@
+"""From the options of a run, on the command line or in a file, to a study that is ready."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from blocks.core.errors import DataError, suggestion
+from blocks.core.numbers import count, positive
+from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
+from wfcontrol.io.study_file import read_study_file
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.site.wind import Wind
+from wfcontrol.studies.power_tracking import PowerTracking
+from wfcontrol.studies.study import Inputs, Settings, Study
+
+STUDIES: Mapping[str, type[Study]] = {PowerTracking.name: PowerTracking}
+_FILES = ("layout", "turbine", "wind", "reference")
+_DEFAULT_SEEDS = 3
+_MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8
+
+
+@dataclass(frozen=True)
+class Request:
+    """A study, with the controllers and seeds to run it for and the files that it came from."""
+
+    study: Study
+    controllers: list[str]
+    seeds: list[int]
+    files: Mapping[str, str]
+    overruled: Mapping[str, str]
+    """The settings that do not apply, each with what decides it instead."""
+
+
+def make_request(study: str, options: Mapping[str, Any]) -> Request:
+    """`study` is a built-in name or a YAML file, whose options `options` overrides."""
+    kind, given = _study_and_options(study)
+    given |= {key: value for key, value in options.items() if value is not None}
+    files = {key: str(given.pop(key)) for key in _FILES if key in given}
+    controllers = _controllers(given.pop("controllers", None), kind)
+    seeds = count(given.pop("seeds", _DEFAULT_SEEDS), "The number of seeds")
+    duration = positive(given.pop("duration"), "The duration") if "duration" in given else None
+    settings = kind.Settings.checked(given)
+
+    farm = _farm(files, settings)
+    wind = Wind(settings.speed, settings.direction, settings.turbulence)
+    reading: dict[str, Any] = {"gaps": settings.gaps, "decimal": settings.decimal}
+    if "wind" in files:
+        wind = read_wind(files["wind"], wind, **reading)
+    reference = read_signal(files["reference"], **reading) if "reference" in files else None
+    overruled = _overruled(files, wind)
+    for key in sorted(settings.model_fields_set & set(overruled)):
+        raise DataError(f"The setting '{key}' would have no effect: {overruled[key]} decides it")
+
+    ready = kind(settings, Inputs(farm, wind, reference, duration))
+    _check_length(ready, files)
+    return Request(ready, controllers, list(range(1, seeds + 1)), files, overruled)
+
+
+def _study_and_options(study: str) -> tuple[type[Study], dict[str, Any]]:
+    options: dict[str, Any] = {}
+    if study not in STUDIES and (Path(study).suffix or Path(study).is_file()):
+        folder, (study, options) = Path(study).parent, read_study_file(Path(study))
+        for key in _FILES:
+            if key in options and (key != "turbine" or _is_file_name(str(options[key]))):
+                options[key] = folder / str(options[key])
+    return study_named(study), options
+
+
+def study_named(name: str) -> type[Study]:
+    if name not in STUDIES:
+        raise DataError(f"There is no study '{name}'. {suggestion(name, STUDIES)}")
+    return STUDIES[name]
+
+
+def _controllers(given: Any, study: type[Study]) -> list[str]:
+    if given is None:
+        return list(study.controllers)
+    listed = given if isinstance(given, list) and given else str(given).split(",")
+    names = [str(name).strip() for name in listed]
+    for name in names:
+        if name not in study.controllers:
+            hint = suggestion(name, study.controllers)
+            raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
+    return list(dict.fromkeys(names))
+
+
+def _is_file_name(turbine: str) -> bool:
+    return bool(Path(turbine).suffix) or len(Path(turbine).parts) > 1
+
+
+def _farm(files: Mapping[str, str], settings: Settings) -> Farm:
+    name = files.get("turbine", "nrel_5mw")
+    if not _is_file_name(name):
+        turbine = Turbine.built_in(name)
+    elif not Path(name).exists():
+        raise DataError(f"{name}: no such file")
+    elif settings.diameter is None:
+        raise DataError(f"{name} holds curves only. Give the rotor's size: --set diameter=METRES")
+    else:
+        # Between equal turbines only differences in height count, so any height will do.
+        height = settings.hub_height or settings.diameter
+        turbine = read_turbine(name, settings.diameter, height, decimal=settings.decimal)
+    if "layout" in files:
+        return read_farm(files["layout"], turbine, decimal=settings.decimal)
+    return Farm.grid(settings.rows, settings.columns, settings.spacing, turbine)
+
+
+def _overruled(files: Mapping[str, str], wind: Wind) -> dict[str, str]:
+    overruled = dict.fromkeys(["rows", "columns", "spacing"] * ("layout" in files), "the layout")
+    if not _is_file_name(files.get("turbine", "")):
+        overruled |= dict.fromkeys(["diameter", "hub_height"], "the built-in turbine")
+    for key in ("speed", "direction", "turbulence"):
+        if isinstance(getattr(wind, key), tuple):
+            overruled[key] = "the wind file"
+    return overruled
+
+
+def _check_length(study: Study, files: Mapping[str, str]) -> None:
+    wind, turbines, end = study.inputs.wind, len(study.inputs.farm), study.start + study.duration
+    if turbines > _MOST_TURBINES or turbines * end > _MOST_TURBINE_SECONDS:
+        raise DataError(
+            f"{turbines} turbines for {end:g} s pass the limits of {_MOST_TURBINES} turbines and "
+            f"{_MOST_TURBINE_SECONDS:.0e} turbine-seconds"
+        )
+    for series in (wind.speed, wind.direction):
+        if isinstance(series, tuple) and series[0][-1] < study.duration:
+            raise DataError(
+                f"{files['wind']} ends after {series[0][-1]:g} s, before the study's "
+                f"{study.duration:g} s. Shorten it with --duration."
+            )

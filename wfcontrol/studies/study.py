@@ -1,0 +1,77 @@
+"""What every study has: checked settings, a site, and a diagram for each controller."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+import pydantic
+from pydantic import Field
+
+from blocks.core.diagram import Diagram
+from blocks.core.errors import DataError, suggestion
+from blocks.core.numbers import Array
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Wind
+
+
+class Settings(pydantic.BaseModel):
+    """The settings that all studies share."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
+    direction: float = Field(270.0, description="Where the wind comes from (deg)")
+    turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
+    rows: int = Field(10, ge=1, le=1000, description="Rows of the default layout")
+    columns: int = Field(8, ge=1, le=1000, description="Turbines in each row")
+    spacing: float = Field(5.0, ge=1, description="Its spacing (rotor diameters)")
+    diameter: float | None = Field(None, gt=0, description="Rotor diameter of a turbine file (m)")
+    hub_height: float | None = Field(None, gt=0, description="Hub height of a turbine file (m)")
+    gaps: Literal["refuse", "interpolate", "hold"] = Field(
+        "refuse", description="Empty cells in time series: refuse, interpolate or hold"
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of the files")
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        """The settings, or a one-line error about the first that is wrong."""
+        try:
+            return cls.model_validate(values)
+        except pydantic.ValidationError as error:
+            fault = error.errors()[0]
+            key = str(fault["loc"][0])
+            if key not in cls.model_fields:
+                hint = suggestion(key, cls.model_fields)
+                raise DataError(f"There is no setting '{key}'. {hint}") from None
+            raise DataError(
+                f"The setting {key}={fault['input']} is wrong: {fault['msg']}"
+            ) from None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a study runs on. `reference` and `duration` are None where it uses its own."""
+
+    farm: Farm
+    wind: Wind
+    reference: tuple[Array, Array] | None = None
+    duration: float | None = None
+
+
+class Study(Protocol):
+    """Runs last `start` + `duration` seconds, of which those from `start` on are scored."""
+
+    name: ClassVar[str]
+    controllers: ClassVar[Sequence[str]]
+    Settings: ClassVar[type[Settings]]
+    recorded: ClassVar[Sequence[str]]
+    inputs: Inputs
+    settings: Any
+    start: float
+    duration: float
+
+    def __init__(self, settings: Any, inputs: Inputs) -> None: ...
+
+    def diagram(self, controller: str, seed: int) -> Diagram: ...
