@@ -13,6 +13,7 @@ import numpy as np
 from blocks.core.errors import DesignError, WiringError, suggestion
 from blocks.core.numbers import Array, positive
 from blocks.core.port import Port, as_ports, check_signal_name
+from blocks.core.settings import portable
 
 if TYPE_CHECKING:
     from blocks.core.linear_model import LinearModel
@@ -30,7 +31,7 @@ class _Sealing(type):
         if type(block).__init__ is not object.__init__:
             bound = inspect.signature(block.__init__).bind(*args, **kwargs)
             bound.apply_defaults()
-            arguments = dict(bound.arguments)
+            arguments = {name: portable(value) for name, value in bound.arguments.items()}
         block._seal(arguments)
         return block
 

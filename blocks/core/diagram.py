@@ -284,7 +284,7 @@ def _check_readers(
 def _steps_of_readers(port: Port, nodes: Iterable[Node]) -> Port:
     """An input of the diagram is a trajectory if its readers want one."""
     steps = [p.steps for n in nodes for p in n.block.inputs if n.signals[p.name] == port.name]
-    return replace(port, steps=port.steps or next(iter(steps), None))
+    return replace(port, steps=port.steps or max(filter(None, steps), default=None))
 
 
 def _reachable(signal: str, needs: Mapping[str, Sequence[str]]) -> set[str]:

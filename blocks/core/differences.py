@@ -50,10 +50,13 @@ def finite_difference_form(block: Block, state: Any, inputs: Signals, time: floa
     for index, value in enumerate(point):
         step = _RELATIVE_STEP * max(1.0, abs(value))
         jacobian[:, index], gap = slopes(index, step)
-        # The gap between the one-sided slopes shrinks with the step, unless there is a kink.
-        rounding = 1e-13 * np.maximum(1.0, np.abs(centre)) / step
-        kinked = (gap > 0.5 * slopes(index, 10 * step)[1]) & (gap > rounding)
-        if (kinked & (gap > 1e-3 * np.abs(jacobian[:, index]))).any() or np.isnan(gap).any():
+        wide, wide_gap = slopes(index, 10 * step)
+        # Where the response is smooth, the gap between the one-sided slopes shrinks with the
+        # step; at a kink it stays, and at a jump the slope itself grows.
+        floor = 1e-13 * np.maximum(1.0, np.abs(centre)) / step + 1e-3 * np.abs(jacobian[:, index])
+        kinked = (gap > 0.5 * wide_gap) & (gap > floor)
+        jumps = np.abs(jacobian[:, index]) > 5 * np.abs(wide) + floor
+        if (kinked | jumps | np.isnan(gap)).any():
             names = [name for name, at in columns.items() if at.start <= index - order < at.stop]
             where = f"input '{names[0]}'" if names else "state"
             raise DesignError(f"it has a kink or a jump in its {where} at {value:g}")

@@ -33,8 +33,18 @@ class _Graph:
     wires: dict[tuple[int, int], list[str]]
 
 
+def _periods(block: Block) -> set[float]:
+    inner = [period for each in getattr(block, "blocks", ()) for period in _periods(each)]
+    return set(inner or ([block.dt] if block.dt else []))
+
+
+def _period_line(block: Block) -> list[str]:
+    periods = sorted(_periods(block))
+    return [", ".join(f"{period:g} s" for period in periods)] if periods else []
+
+
 def _graph(blocks: Sequence[Block], inputs: Sequence[Port]) -> _Graph:
-    boxes = [[block.name, *([f"{block.dt:g} s"] if block.dt else [])] for block in blocks]
+    boxes = [[block.name, *_period_line(block)] for block in blocks]
     emitter = {b.signal_of(port.name): i for i, b in enumerate(blocks) for port in b.outputs}
     if required := [port.name for port in inputs if port.default is None]:
         emitter = {signal: index + 1 for signal, index in emitter.items()}

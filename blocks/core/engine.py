@@ -19,6 +19,8 @@ from blocks.core.port import Port
 from blocks.core.schedule import Call, same_sample_inputs
 from blocks.core.wiring import Node
 
+_NO_RESULT = object()
+
 
 @dataclass(frozen=True)
 class Program:
@@ -138,7 +140,7 @@ class Engine:
             if tick % ticks:
                 continue
             inputs = {name: values[slot] for name, slot in reads}
-            result = None
+            result: Any = _NO_RESULT
             try:
                 if prepare:
                     states[index] = prepare(states[index], inputs, time)
@@ -163,7 +165,7 @@ class Engine:
             try:
                 state = update(states[index], {name: values[slot] for name, slot in reads}, time)
             except Exception as error:
-                raise self._failure(index, error, None) from error
+                raise self._failure(index, error, _NO_RESULT) from error
             if state is None and states[index] is not None:
                 self._check_stateless(index)
             states[index] = state
@@ -197,9 +199,9 @@ class Engine:
     def _failure(self, index: int, error: Exception, result: Any) -> SimulationError:
         block = self.program.nodes[index].block
         key = error.args[0] if isinstance(error, KeyError) and error.args else None
-        if result is not None and not isinstance(result, Mapping):
+        if result is not _NO_RESULT and not isinstance(result, Mapping):
             return self._stop(index, "must return a dict of outputs by port name from `output`")
-        if result is not None and key is not None:
+        if result is not _NO_RESULT and key is not None:
             return self._stop(index, f"returned no value for its output '{key}'")
         if key in {port.name for port in block.inputs} - set(same_sample_inputs(block)):
             return self._stop(index, f"read '{key}' for an output that does not feed it through")

@@ -36,10 +36,10 @@ class Preview(Block):
 
 
 class Resize(Block):
-    """Cuts a trajectory short, or holds its last row."""
+    """Cuts a trajectory short or holds its last row; without `steps`, gives its present value."""
 
-    def __init__(self, port: Port, steps: int) -> None:
-        self._rows = np.minimum(np.arange(steps), port.shape[0] - 1)
+    def __init__(self, port: Port, steps: int | None) -> None:
+        self._rows = np.minimum(np.arange(steps or 1), port.shape[0] - 1)
         self.inputs = [port.like("now", steps=port.steps)]
         self.outputs = [port.like("ahead", steps=steps, may_be_missing=port.may_be_missing)]
 
@@ -80,6 +80,8 @@ def _adapter(origin: Node | None, source: Port, reader: Node, port: Port) -> Blo
                 f"but {wanted:g} s at {end}"
             )
         return None if source.steps == port.steps else Resize(source, port.steps)
+    if source.steps and origin is None:
+        return Resize(source, None)
     if source.steps:
         raise WiringError(f"Signal '{signal}' is a trajectory at {start} but not at {end}")
     if not port.steps:

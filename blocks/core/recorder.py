@@ -73,6 +73,7 @@ class Recorder:
             dims = ["time", *self._axes(signal, port, coords)]
             attrs = {"dt": ticks * numerator / denominator, "compass": int(bool(port.compass))}
             units = {"units": port.unit} if port.unit else {}
+            attrs["record_only"] = int(port.record_only)
             variables[signal] = (dims, held.reshape(held.shape[: len(dims)]), attrs | units)
         return xr.Dataset(variables, coords)
 

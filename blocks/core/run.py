@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import metadata
 from os import PathLike
@@ -79,8 +80,11 @@ class Run:
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF file, whole or not at all."""
-        packed = {"zlib": True, "complevel": 1}
-        encoding = {name: packed for name in self if self[name].size}
+        # Held signals shrink a great deal. The others hardly do, and would only take time.
+        time = self.dataset["time"].values
+        tick = time[1] - time[0] if len(time) > 1 else math.inf
+        held = [name for name in self if self[name].attrs.get("dt", 0) > 1.5 * tick]
+        encoding = {name: {"zlib": True, "complevel": 1} for name in held}
         with atomic_path(path, overwrite=overwrite) as scratch:
             self.dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
@@ -113,12 +117,12 @@ class Run:
     ) -> list[Axes]:
         """Plot signals over time, one panel for each entry, and return the axes.
 
-        An entry that is a list puts several signals in one panel. By default the first twelve
-        signals are drawn, without trajectories and the inner signals of nested diagrams.
+        An entry that is a list puts several signals in one panel. By default all signals are
+        drawn but trajectories, those for the record only, and the inner ones of nested diagrams.
         """
         if signals is None:
-            signals = [name for name in self if "." not in name and self[name].ndim < 3]
-            signals = [name for name in signals if f"{name}_step" not in self[name].dims][:12]
+            plain = [n for n in self if "." not in n and f"{n}_step" not in self[n].dims]
+            signals = [n for n in plain if not self[n].attrs.get("record_only")] or plain
         entries = [signals] if isinstance(signals, str) else signals
         groups = [[entry] if isinstance(entry, str) else entry for entry in entries]
         return run_plot.plot_panels([[self[name] for name in group] for group in groups], ax)

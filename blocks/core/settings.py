@@ -11,8 +11,19 @@ from typing import Any
 import numpy as np
 
 
+def portable(value: Any) -> Any:
+    """`value`, but a python-control system as its matrices, because those cannot be pickled."""
+    control = sys.modules.get("control")
+    if not control or not isinstance(value, control.LTI):
+        return value
+    parts = "ABCD" if isinstance(value, control.StateSpace) else ("num", "den")
+    names = (*parts, "dt", "input_labels", "output_labels")
+    return {"type": type(value).__name__, **{name: getattr(value, name, None) for name in names}}
+
+
 def describe(value: Any) -> Any:
     """`value` in types that JSON can hold. Functions appear by name only."""
+    value = portable(value)
     if isinstance(value, np.ndarray | np.generic):
         return describe(value.tolist())
     if isinstance(value, float):
@@ -38,9 +49,4 @@ def _fields(value: Any) -> Mapping[str, Any] | None:
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
         return {"shape": value.shape, "index": entries.coords, "values": entries.data}
-    control = sys.modules.get("control")
-    if control and isinstance(value, control.LTI):
-        parts = "ABCD" if isinstance(value, control.StateSpace) else ("num", "den")
-        names = (*parts, "dt", "input_labels", "output_labels")
-        return {name: getattr(value, name, None) for name in names}
     return None

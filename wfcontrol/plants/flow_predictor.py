@@ -104,7 +104,7 @@ class FlowPredictor:
         Another free-stream `speed` or `direction` changes the delays, and with them the states.
         """
         model = copy.copy(self)
-        for cached in ("slopes", "linear_model", "system", "steady_state"):
+        for cached in ("slopes", "linear_model", "steady_state"):
             vars(model).pop(cached, None)
         model.wind_speed = np.maximum(vector(wind_speed, "wind_speed", len(self.farm)), 0.0)
         available = self.farm.available_power(model.wind_speed)
@@ -115,7 +115,7 @@ class FlowPredictor:
             model.registers = model._registers()
         return model
 
-    @cached_property
+    @property
     def system(self) -> control.StateSpace:
         """The model of deviations from the operating point, with named signals and states."""
         return self.linear_model.system

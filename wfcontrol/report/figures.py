@@ -65,7 +65,7 @@ def _tracking(comparison: Comparison) -> Figure:
         bottom.plot(time, 100 * (power - reference) / reference.mean(), color=colour, lw=0.7)
     top.plot(time, reference / 1e6, "k--", lw=1, label="reference")
     top.set_ylabel("Farm power (MW)")
-    bottom.set(xlabel="Time (s)", ylabel="Error (% of mean reference)")
+    bottom.set(xlabel="Time (s)", ylabel="Error (%)")
     _finish(figure, top, [top, bottom])
     return figure
 

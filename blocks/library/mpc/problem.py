@@ -67,6 +67,7 @@ class Problem:
         self.previous = self._leaf(self._controls)
         self.responses: dict[str, Response] = {}
         self.signals: dict[str, tuple[Port, Any]] = {}
+        self._trajectories: dict[str, Any] = {}
         self.own_costs: list[Any] = []
         self.constraints: list[Any] = []
 
@@ -81,19 +82,25 @@ class Problem:
             self.cost += sum(cp.sum(cost) for cost in self.own_costs) / self._cost_scale
 
     def trajectory(self, name: str) -> Any:
+        """Through a variable of its own, so that a user's parameter may multiply it."""
         require_known([name], [*self.goals.ports, STATE], "The plan")
-        response = self._response(name)
-        return cp.reshape(
-            response.free + cp.multiply(response.scale, response.effect),
-            (self.goals.horizon + 1, len(response.scale) // (self.goals.horizon + 1)),
-            order="C",
-        )
+        if name not in self._trajectories:
+            response = self._response(name)
+            scaled = cp.Variable(len(response.scale))
+            free = cp.multiply(1 / response.scale, response.free)
+            self.constraints.append(scaled == free + response.effect)
+            self._trajectories[name] = self._rows(cp.multiply(response.scale, scaled))
+        return self._trajectories[name]
 
     def moves(self, name: str) -> Any:
         require_known([name], self.goals.control_slices, "The plan's moves")
-        last = self.previous[self.goals.control_slices[name]]
-        levels = cp.vstack([cp.reshape(last, (1, last.size), order="C"), self.trajectory(name)])
-        return levels[1:-1] - levels[:-2]
+        response = self._response(name)
+        levels = self._rows(cp.multiply(response.scale, response.effect))
+        return cp.diff(cp.vstack([np.zeros((1, levels.shape[1])), levels[:-1]]))
+
+    def _rows(self, flat: Any) -> Any:
+        rows = self.goals.horizon + 1
+        return cp.reshape(flat, (rows, flat.size // rows), order="C")
 
     def signal(self, port: Port) -> Any:
         known, leaf = self.signals.setdefault(port.name, (port, self._leaf(port.length)))
@@ -225,6 +232,18 @@ def _control_scale(goals: Goals, model: LinearModel) -> Array:
     hints = np.array([(goals.upper - goals.lower) / 2, goals.largest_move * goals.horizon, level])
     fallback = np.abs([goals.lower, goals.upper])
     best, second = (np.where(h > 0, h, np.inf).min(axis=0) for h in (hints, fallback))
-    scale = np.where(np.isfinite(best), best, np.where(np.isfinite(second), second, 1.0))
-    given = goals.per_control(goals.scales, np.nan)
-    return np.where(np.isnan(given), scale, given)
+    given = goals.per_control(goals.scales, np.inf)
+    scale = np.where(np.isfinite(given), given, np.where(np.isfinite(best), best, second))
+    if np.isfinite(scale).all():
+        return scale
+    return np.where(np.isfinite(scale), scale, _move_to_output_limits(goals, model))
+
+
+def _move_to_output_limits(goals: Goals, model: LinearModel) -> float:
+    """The size of move that takes an output to its limit; 1 if there is no such limit."""
+    moves = []
+    for name in goals.soft_limited:
+        distance = np.abs(np.array(goals.limits[name]) - model.y0[model.rows[name]])
+        reach = abs(MoveResponses(model, goals).of(name)).sum(axis=1).max()
+        moves += [each / reach for each in distance.flat if reach and 0 < each < np.inf]
+    return min(moves, default=1.0)

@@ -41,9 +41,8 @@ class Solver:
         self._loaded = model if patterns is None else None
         if not self._cvxpy.is_dpp():
             raise DesignError(
-                "What `customize` adds would be compiled anew at every sample. Let a "
-                "plan.signal() multiply only plan.moves(), or add or compare it instead "
-                "(cvxpy's DPP rules)."
+                "What `customize` adds would be compiled anew at every sample. Do not "
+                "multiply two plan.signal() parameters, or divide by one (cvxpy's DPP rules)."
             )
         self._method = {"solver": cp.PIQP if self._cvxpy.is_qp() else cp.CLARABEL, **self._options}
         if self._method["solver"] not in cp.installed_solvers():

@@ -1,0 +1,17 @@
+"""Shared by the tests and by the examples in docstrings."""
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures() -> object:
+    yield None
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
