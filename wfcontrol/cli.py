@@ -122,10 +122,11 @@ def _progress(request: Request) -> Iterator[Callable[[str, int, float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    from wfcontrol.wakes.compiled import is_cached
+    from blocks.core.compiled import is_cached
+    from wfcontrol.wakes.top_hat import covered_fraction
 
     console = Console(stderr=True, highlight=False)
-    if not is_cached():
+    if not is_cached(covered_fraction):
         console.print("Compiling the flow kernels. Later runs reuse them.")
     runs = [(name, seed) for seed in request.seeds for name in request.controllers]
     length = request.study.start + request.study.duration

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from blocks.core.angles import difference, wrapped
 from blocks.core.errors import DataError, require_known
@@ -39,6 +39,7 @@ class Profile:
         if self._values.ndim > 2 or not self._values.size:
             raise DataError(f"{what} needs a number or a list of numbers at one time or more")
         self._values = self._values.reshape(len(self._times), -1)
+        self._time_list = self._times.tolist()
         if self._function is None:
             self._check(what)
 
@@ -51,22 +52,23 @@ class Profile:
         """All values of a series or a constant; the first of a function."""
         return self._values
 
-    def at(self, times: ArrayLike, compass: bool | None = False) -> Array:
-        """The values as (time, size). A series keeps its end values beyond its ends."""
-        times = np.atleast_1d(times)
+    def at(self, time: float, compass: bool | None = False) -> Array:
+        """The value at one time. A series keeps its end values beyond its ends."""
         if self._function is not None:
-            return np.array([np.ravel(self._function(float(time))) for time in times], dtype=float)
-        values = self._filled_angles if compass else self._filled
-        if len(values) == 1:
-            return values.repeat(len(times), axis=0)
-        before = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
-        if self._hold:
-            return values[before]
-        after = np.minimum(before + 1, len(values) - 1)
-        span = self._times[after] - self._times[before]
-        share = (times - self._times[before]) / np.where(span > 0, span, np.inf)
-        change = share[:, None] * difference(values[after], values[before], compass)
-        return wrapped(values[before] + np.where(share[:, None] > 0, change, 0.0), compass)
+            return np.array(self._function(time), dtype=float, ndmin=1)
+        values, times = self._filled_angles if compass else self._filled, self._time_list
+        after = bisect_right(times, time)
+        if after == 0:
+            return values[0]
+        if self._hold or after == len(times) or time == times[after - 1]:
+            return values[after - 1]
+        share = (time - times[after - 1]) / (times[after] - times[after - 1])
+        start = values[after - 1]
+        return wrapped(start + share * difference(values[after], start, compass), compass)
+
+    def over(self, times: Iterable[float], compass: bool | None = False) -> Array:
+        """The values as (time, size)."""
+        return np.array([self.at(float(time), compass) for time in times])
 
     def _check(self, what: str) -> None:
         times, values = self._times, self._values

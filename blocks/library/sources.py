@@ -63,11 +63,11 @@ class Source(Block):
         ]
 
     def foresee(self, port: str, times: Array) -> Array:
-        return self._profile.at(times, self.outputs[0].compass)
+        return self._profile.over(times, self.outputs[0].compass)
 
     def output(self, state: None, inputs: Signals, time: float) -> Outputs:
         port = self.outputs[0]
-        return {port.name: self._profile.at(time, port.compass)[0]}
+        return {port.name: self._profile.at(time, port.compass)}
 
 
 class Step(Source):

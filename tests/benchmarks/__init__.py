@@ -1,0 +1,1 @@
+"""Speed against peers, with equal results checked: python -m tests.benchmarks [NAME ...]"""

@@ -59,6 +59,15 @@ def test_the_steady_covariance_solves_the_riccati_equation(seed):
     np.testing.assert_allclose(ours, exact, rtol=1e-6, atol=1e-8)
 
 
+def test_a_large_sparse_model_matches_the_dense_formulas():
+    rng, n = np.random.default_rng(0), 150
+    A = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.03) + np.eye(n, k=1)
+    P = covariance(rng, n)
+    covariances = [P.copy()]
+    KalmanEquations(A, np.eye(3, n), np.eye(n), np.eye(3), np.zeros(n, int)).predict(covariances)
+    np.testing.assert_allclose(covariances[0], A @ P @ A.T + np.eye(n), atol=1e-9)
+
+
 def test_a_steady_filter_is_its_linear_form_and_the_limit_of_the_varying_one():
     system, rng = random_system(3, direct=True), np.random.default_rng(3)
     y, u = rng.standard_normal((2, 80, 2))

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import wfcontrol as wfc
-from wfcontrol.wakes import compiled, turbulence
+from blocks.core import compiled
+from wfcontrol.wakes import turbulence
 from wfcontrol.wakes.model import Encounters
 from wfcontrol.wakes.pairs import Pairs
 from wfcontrol.wakes.top_hat import covered_fraction

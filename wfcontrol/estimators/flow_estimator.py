@@ -75,7 +75,8 @@ class FlowEstimator(Diagram):
         )
         measured = ["wind_speed", "power", "wind_direction"]
         means = [
-            IntervalMean(name, f"mean_{name}", model.dt, dt=measurement_dt).named(f"{name}_mean") for name in measured
+            IntervalMean(name, f"mean_{name}", model.dt, dt=measurement_dt).named(f"{name}_mean")
+            for name in measured
         ]
         outputs = [port.name for port in flow_filter.outputs]
         super().__init__([*means, flow_filter], inputs=measured, outputs=outputs)

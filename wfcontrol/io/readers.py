@@ -118,7 +118,7 @@ def read_signal(
     values = table.numbers("signal", gaps=gaps != "refuse", advice=_FILL_ADVICE)
     for row in map(int, np.flatnonzero(np.abs(values) > 1.001)):
         table.refuse(row, f"the signal is {values[row]:g}, but must be normalised to -1 ... 1")
-    return times, Profile((times, values), str(path), gaps=gaps).at(times)[:, 0]
+    return times, Profile((times, values), str(path), gaps=gaps).over(times)[:, 0]
 
 
 @contextmanager

@@ -71,7 +71,7 @@ class Wind:
     def at(self, time: float) -> Conditions:
         """Speed, direction and turbulence at a time (s)."""
         return Conditions._make(
-            _checked(name, profile.at(time, compass=name == "direction")[0, 0], time)
+            _checked(name, profile.at(time, compass=name == "direction")[0], time)
             for name, profile in self._profiles.items()
         )
 

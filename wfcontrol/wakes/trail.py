@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from blocks.core.angles import angle_difference
+from blocks.core.compiled import compiled
 from blocks.core.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.compiled import compiled
 from wfcontrol.wakes.model import Encounters, WakeModel
 from wfcontrol.wakes.pairs import WAKE_LENGTH, Pairs
 

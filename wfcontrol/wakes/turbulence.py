@@ -14,10 +14,10 @@ import math
 import numpy as np
 from scipy.special import j1
 
+from blocks.core.compiled import compiled
 from blocks.core.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.compiled import compiled
 
 _WAVES = 256
 _COHERENCE_DECAY, _COHERENCE_LENGTH = 12.0, 340.2  # IEC 61400-1 above 60 m

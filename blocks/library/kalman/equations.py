@@ -113,12 +113,18 @@ class KalmanEquations:
     def predict(self, covariances: list[Array]) -> None:
         """P = A P A' + Q."""
         for index, group in enumerate(self._groups):
-            P = group.A @ (group.A @ covariances[index]).T
-            P[group.Q.coords] += group.Q.data
-            # Rounding leaves an asymmetric part that an unstable A would amplify unchecked.
-            symmetric = P + P.T
-            symmetric *= 0.5
-            covariances[index] = symmetric
+            P, A = covariances[index], group.A
+            if sparse.issparse(A):
+                from blocks.library.kalman.propagation import propagate  # numba is slow to import.
+
+                following = np.empty_like(P, order="C")
+                propagate(A.indptr, A.indices, A.data, np.ascontiguousarray(P), following)
+            else:
+                # Rounding leaves an asymmetric part that an unstable A would amplify unchecked.
+                half = A @ P @ A.T / 2
+                following = half + half.T
+            following[group.Q.coords] += group.Q.data
+            covariances[index] = following
 
     def steady(self) -> list[Array]:
         """The covariances before a correction, once they have settled."""

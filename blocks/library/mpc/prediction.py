@@ -18,11 +18,15 @@ def roll_out(
     model: LinearModel, x: Array, inputs: Array, state_offset: Array, output_offset: Array
 ) -> dict[str, Array]:
     """The state and every output, as (row, element), for inputs as (row, input)."""
-    states = [x]
-    for u in inputs[:-1]:
-        states.append(model.next_state(states[-1], u) + state_offset)
-    y = np.array([model.observe(x, u) for x, u in zip(states, inputs, strict=True)]) + output_offset
-    return {STATE: np.array(states), **{name: y[:, rows] for name, rows in model.rows.items()}}
+    A, B, C, D = model._fast
+    du = (inputs - model.u0).T
+    forcing = (B @ du).T + model.drift + state_offset
+    dx = np.empty((len(inputs), model.order))
+    dx[0] = x - model.x0
+    for row in range(1, len(dx)):
+        dx[row] = A @ dx[row - 1] + forcing[row - 1]
+    y = (C @ dx.T + D @ du).T + model.y0 + output_offset
+    return {STATE: dx + model.x0, **{name: y[:, rows] for name, rows in model.rows.items()}}
 
 
 def output_matrices(model: LinearModel, name: str) -> tuple[Any, Any]:

@@ -19,7 +19,7 @@ def compiled(function: Kernel) -> Kernel:
         return numba.njit(error_model="numpy")(function)
 
 
-def is_cached() -> bool:
-    """Whether compiled kernels are on disk, so that a run starts without a pause."""
-    stats = compiled(is_cached).stats  # type: ignore[attr-defined]
-    return stats.cache_path is not None and any(Path(stats.cache_path).glob("*.nbi"))
+def is_cached(kernel: Any) -> bool:
+    """Whether a kernel is on disk, so that its first call comes without a pause."""
+    folder = kernel.stats.cache_path
+    return folder is not None and any(Path(folder).glob(f"*.{kernel.__name__}-*.nbi"))

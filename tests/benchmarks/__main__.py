@@ -1,0 +1,13 @@
+import importlib
+import pkgutil
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+modules = pkgutil.iter_modules([str(Path(__file__).parent)])
+for name in sys.argv[1:] or [m.name for m in modules if m.name not in ("__main__", "timing")]:
+    benchmark = importlib.import_module(f"tests.benchmarks.{name}")
+    print(f"\n{name}: {benchmark.__doc__}")
+    with threadpool_limits(1):
+        benchmark.main()

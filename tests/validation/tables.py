@@ -1,0 +1,30 @@
+"""What the long studies share."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+
+def in_parallel(function, jobs):
+    """`function(*job)` for each job, on all cores."""
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        return list(pool.map(function, *zip(*jobs, strict=True)))
+
+
+def print_table(title, header, rows, digits=1):
+    """As Markdown."""
+
+    def line(cells):
+        texts = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return "| " + " | ".join(texts) + " |"
+
+    print(
+        "",
+        title,
+        "",
+        line(header),
+        "|---" * len(header) + "|",
+        *map(line, rows),
+        sep="\n",
+        flush=True,
+    )
