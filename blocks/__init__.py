@@ -1,5 +1,12 @@
 """Discrete-time block diagrams for any plant: wire by name, simulate, linearise."""
 
+from blocks.analysis.coverage import Coverage, controllability, observability
+from blocks.analysis.margins import Margins, margins
+from blocks.analysis.measurement import MeasuredResponse, measure_response
+from blocks.analysis.reduction import Balanced, reduce
+from blocks.analysis.response import FrequencyResponse, GangOfFour, frequency_response, gang_of_four
+from blocks.analysis.robustness import Robustness, robustness
+from blocks.analysis.transient import PolesAndZeros, StepResponse, poles_and_zeros, step_response
 from blocks.core.angles import angle_difference, circular_mean, wrap_compass
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
@@ -7,10 +14,20 @@ from blocks.core.errors import DataError, DesignError, SimulationError, WiringEr
 from blocks.core.function import block
 from blocks.core.linear_model import LinearModel
 from blocks.core.linearize import Linearization
+from blocks.core.loop import Loop
 from blocks.core.port import Port
 from blocks.core.run import Run
 from blocks.core.simulate import simulate
 from blocks.core.stepper import Stepper
+from blocks.core.transfer import Transfer
+from blocks.design.experiment import Identification
+from blocks.design.hinf import HInfinityDesign, hinfsyn
+from blocks.design.identify import identify
+from blocks.design.lqr import LQG, LQR
+from blocks.design.mixsyn import MixedSensitivityDesign, mixsyn
+from blocks.design.subspace import identify_subspace
+from blocks.design.weights import roll_off_weight, sensitivity_weight
+from blocks.library.controller import LinearController
 from blocks.library.delay import Delay
 from blocks.library.filters import IntervalMean, LowPass, MovingAverage, RateLimit
 from blocks.library.kalman.block import KalmanFilter
@@ -23,38 +40,71 @@ from blocks.library.sources import Noise, Source, Step
 from blocks.library.static import DeadBand, Gain, Saturation, Sum
 
 __all__ = [
+    "LQG",
+    "LQR",
     "MPC",
     "PID",
+    "Balanced",
     "Block",
+    "Coverage",
     "DataError",
     "DeadBand",
     "Delay",
     "DesignError",
     "Diagram",
+    "FrequencyResponse",
     "Gain",
+    "GangOfFour",
+    "HInfinityDesign",
+    "Identification",
     "IntervalMean",
     "KalmanFilter",
     "Linear",
+    "LinearController",
     "LinearModel",
     "Linearization",
+    "Loop",
     "LowPass",
+    "Margins",
+    "MeasuredResponse",
+    "MixedSensitivityDesign",
     "MovingAverage",
     "Noise",
     "Plan",
+    "PolesAndZeros",
     "Port",
     "RateLimit",
+    "Robustness",
     "Run",
     "Saturation",
     "SimulationError",
     "SolverStatus",
     "Source",
     "Step",
+    "StepResponse",
     "Stepper",
     "Sum",
+    "Transfer",
     "WiringError",
     "angle_difference",
     "block",
     "circular_mean",
+    "controllability",
+    "frequency_response",
+    "gang_of_four",
+    "hinfsyn",
+    "identify",
+    "identify_subspace",
+    "margins",
+    "measure_response",
+    "mixsyn",
+    "observability",
+    "poles_and_zeros",
+    "reduce",
+    "robustness",
+    "roll_off_weight",
+    "sensitivity_weight",
     "simulate",
+    "step_response",
     "wrap_compass",
 ]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-_STUDY = "A built-in study (power-tracking) or a YAML file."
+_STUDY = "A built-in study (power-tracking, wake-tracking) or a YAML file."
 
 
 @app.callback(invoke_without_command=True)
@@ -50,10 +50,10 @@ def run(
         Path | None, Option(metavar="FILE", help="Table of time and a signal from -1 to 1.")
     ] = None,
     controllers: Annotated[
-        str | None, Option(metavar="A,B", help="The first is the baseline. Default: all.")
+        str | None, Option(metavar="A,B", help="The first is the baseline.")
     ] = None,
     duration: Annotated[float | None, Option(metavar="S", help="Scored time (s).")] = None,
-    seeds: Annotated[int | None, Option(metavar="N", help="Run seeds 1 to N. Default: 3.")] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Run seeds 1 to N.")] = None,
     changes: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Change a setting; see 'wfcontrol settings'."),
@@ -131,13 +131,15 @@ def _progress(request: Request) -> Iterator[Callable[[str, int, float], None]]:
     runs = [(name, seed) for seed in request.seeds for name in request.controllers]
     length = request.study.start + request.study.duration
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=len(runs))
+        task = bar.add_task("", total=len(runs) + 1)
 
         def report(controller: str, seed: int, time: float) -> None:
-            done, label = runs.index((controller, seed)), f"{controller}, seed {seed}"
+            done, label = len(runs), "analysis and report"
+            if (controller, seed) in runs:
+                done, label = runs.index((controller, seed)), f"{controller}, seed {seed}"
             bar.update(task, completed=done + time / length, description=label)
             if time == 0 and not console.is_terminal:
-                console.print(f"Run {done + 1} of {len(runs)}: {label}")
+                console.print(f"Step {done + 1} of {len(runs) + 1}: {label}")
 
         yield report
 

@@ -150,7 +150,8 @@ class Diagram(Block):
         outputs
             The signals to keep; by default all that have a linear model, except trajectories.
         models
-            Linear models, by block name, to use in place of those blocks' own.
+            Linear models to use in place of the named blocks. One for a nested diagram has the
+            names of its signals.
 
         Raises
         ------

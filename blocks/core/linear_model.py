@@ -238,18 +238,45 @@ def element_names(port: Port) -> list[str]:
     return [f"{port.name}[{index}]" for index in range(port.length)]
 
 
-def _sampled(system: Any, dt: float | None) -> tuple[control.StateSpace, float | None]:
+def state_space(system: Any) -> control.StateSpace:
+    """A python-control system in state space. A delay z^-n becomes a plain chain of states."""
     import control
 
+    if isinstance(getattr(system, "system", None), control.StateSpace):
+        return system.system
     if not isinstance(system, control.StateSpace | control.TransferFunction):
         raise DesignError(
             "Expected a python-control state space or transfer function, "
             f"not {type(system).__name__}"
         )
     try:
-        realised = control.ss(system)
+        is_fraction = isinstance(system, control.TransferFunction) and system.issiso()
+        realised = _companion_form(system) if is_fraction else control.ss(system)
     except ValueError as error:
         raise DesignError(f"The transfer function has no state-space form: {error}") from error
+    if not all(np.isfinite(m).all() for m in (realised.A, realised.B, realised.C, realised.D)):
+        raise DesignError("The system holds a value that is not finite")
+    return realised
+
+
+def _companion_form(fraction: control.TransferFunction) -> control.StateSpace:
+    """Read off the coefficients: python-control's own conversion rounds long delays away."""
+    import control
+
+    den = np.asarray(fraction.den[0][0], dtype=float)
+    num, den, n = np.asarray(fraction.num[0][0]) / den[0], den / den[0], len(den) - 1
+    if len(num) > len(den):
+        raise ValueError("it has more zeros than poles")
+    num = np.pad(num, (len(den) - len(num), 0))
+    A = np.eye(n, k=-1)
+    A[:1] = -den[1:]
+    names = {"inputs": fraction.input_labels, "outputs": fraction.output_labels}
+    C = (num[1:] - num[0] * den[1:])[None]
+    return control.ss(A, np.eye(n, 1), C, num[0], dt=fraction.dt, **names)
+
+
+def _sampled(system: Any, dt: float | None) -> tuple[control.StateSpace, float | None]:
+    realised = system = state_space(system)
     dt = None if dt is None else positive(dt, "dt")
     if system.dt and system.dt is not True:
         if dt is not None and not np.isclose(dt, system.dt):

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from blocks.core.block import Block
 from blocks.core.clock import exact
 from blocks.core.differences import finite_difference_form
 from blocks.core.engine import Engine, Program
 from blocks.core.errors import DesignError, require_known
 from blocks.core.lifting import LinearNode, lift
 from blocks.core.linear_model import LinearModel, as_model
+from blocks.core.loop import Loop
 from blocks.core.numbers import Array, positive
+from blocks.core.opening import LinearDiagram
 from blocks.core.port import Port
 from blocks.core.schedule import has_prepare
 from blocks.core.wiring import Node
@@ -43,11 +46,35 @@ class Linearization:
     model: LinearModel
     operating_point: Mapping[str, Array] = field(repr=False)
     methods: Mapping[str, str]
+    _parts: LinearDiagram = field(repr=False)
 
     @cached_property
     def system(self) -> control.StateSpace:
         """The same model as a python-control system with named signals."""
         return self.model.system
+
+    def loop_at(
+        self,
+        signal: str,
+        *,
+        command: str | None = None,
+        measurement: str | None = None,
+        into: str | None = None,
+    ) -> Loop:
+        """The loop that runs through a wire, with every other loop closed.
+
+        Parameters
+        ----------
+        signal
+            The wire. Each of its elements is a channel.
+        command, measurement
+            The plant's input and output, for KS and the load sensitivity. The one that is not
+            given is `signal`.
+        into
+            Open the wire only where it enters this block. An estimator or an anti-windup that
+            reads the same command then does not see the error, as with a faulty actuator.
+        """
+        return self._parts.loop_at(signal, command, measurement, into)
 
 
 def linearize_program(
@@ -58,16 +85,18 @@ def linearize_program(
     outputs: Iterable[str] | None,
     models: Mapping[str, Any],
 ) -> Linearization:
-    require_known(models, [node.path for node in program.nodes], "linearize(models=...)")
+    paths = [node.path for node in program.nodes]
+    diagrams = {path.rpartition(".")[0] for path in paths} - {""}
+    require_known(models, [*paths, *diagrams], "linearize(models=...)")
     engine, states = _reach(program, at, seed, inputs)
 
     sources = [port.name for port in program.inputs if port.name in program.signals]
-    nodes, methods = [], {}
+    nodes = [_given(program, _replaced(program, path), model) for path, model in models.items()]
+    methods = dict.fromkeys(models, "given")
     for index, node in enumerate(program.nodes):
-        if node.path in models:
-            nodes.append(_given(program, node, models[node.path]))
-            methods[node.path] = "given"
-        elif not node.block.inputs:
+        if any(f"{node.path}.".startswith(f"{path}.") for path in models):
+            continue
+        if not node.block.inputs:
             sources += [node.signals[port.name] for port in node.block.outputs]
         else:
             point = states[index], engine.inputs_of(index), engine.time
@@ -96,7 +125,9 @@ def linearize_program(
         dt=float(lifted.ticks * program.period()),
         states=[f"{n.path}_{name}".replace(".", "_") for n in nodes for name in n.phases[0].states],
     )
-    return Linearization(model, {s: engine.value(s) for s in program.signals}, methods)
+    return Linearization(
+        model, {s: engine.value(s) for s in program.signals}, methods, LinearDiagram(program, nodes)
+    )
 
 
 def _reach(
@@ -131,6 +162,28 @@ def _form(node: Node, *point: Any) -> tuple[list[LinearModel], str]:
     phases = list(form) if isinstance(form, list | tuple) else [as_model(form)]
     _check_ports(node, phases[0])
     return phases, "own form"
+
+
+class _Outline(Block):
+    """The ports of a nested diagram."""
+
+    def __init__(self, inputs: Iterable[Port], outputs: Iterable[Port]) -> None:
+        self.inputs, self.outputs = list(inputs), list(outputs)
+
+
+def _replaced(program: Program, path: str) -> Node:
+    """The node at `path`, or one that stands for the nested diagram there, by its signals."""
+    inside = [node for node in program.nodes if f"{node.path}.".startswith(f"{path}.")]
+    if inside[0].path == path:
+        return inside[0]
+    read, emitted = (
+        {n.signals[p.name]: p for n in inside for p in getattr(n.block, side)}
+        for side in ("inputs", "outputs")
+    )
+    inputs = [p.like(s) for s, p in read.items() if "." not in s and s not in emitted]
+    outputs = [p.like(s) for s, p in emitted.items() if "." not in s]
+    signals = {port.name: port.name for port in (*inputs, *outputs)}
+    return Node(path, _Outline(inputs, outputs), signals, float(program.period()))
 
 
 def _given(program: Program, node: Node, system: Any) -> LinearNode:

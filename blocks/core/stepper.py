@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from blocks.core.engine import Engine, Program
-from blocks.core.errors import SimulationError
+from blocks.core.errors import SimulationError, require_known
 from blocks.core.numbers import Array
 from blocks.core.recorder import Recorder
 from blocks.core.run import Run
@@ -54,6 +54,12 @@ class Stepper:
         self._engine.feed(inputs)
         self._tick()
         return {signal: self._engine.value(signal) for signal in self._engine.program.signals}
+
+    def state_of(self, block: str) -> Any:
+        """A block's state for the next sample, to look at; "outer.inner" in a nested diagram."""
+        paths = [node.path for node in self._engine.program.nodes]
+        require_known([block], paths, "The blocks")
+        return self._engine.states[paths.index(block)]
 
     def run(self) -> Run:
         """The samples so far."""

@@ -78,7 +78,7 @@ def headline():
 
 
 def tuning():
-    changes = [{"averaging_time": time} for time in (3, 30, 300, 30000)]
+    changes = [{"averaging_time": time} for time in (1, 3, 30, 300, 30000)]
     changes += [{"kp": kp, "ki": ki} for kp, ki in [(0, 0.1), (0.7, 0.2), (3, 1)]]
     cases = [
         Case(", ".join(f"{k} {v}" for k, v in c.items()) or "defaults", "pi", c)

@@ -77,7 +77,7 @@ def test_a_study_file_runs_on_files_beside_it_and_users_text_stays_text(capsys):
     page = Path("results/power-tracking/report.html").read_text(encoding="utf-8")
     assert "&lt;img src=x&gt;.csv" in page
     assert not any(text in page for text in ("<script", "<b>", "<img src=x", "http"))
-    assert page.count("data:image/png") == 4
+    assert page.count("data:image/png") == 7
     run = wfc.Run.load("results/power-tracking/runs/mpc-seed1.nc")
     assert run["turbine"].values.tolist() == ["<script>", "$\\bad$"]
 
@@ -149,7 +149,8 @@ def test_settings_are_listed(capsys):
 def test_help_loads_no_heavy_library():
     code = "import sys, wfcontrol.cli as c; c.main(['--help']); print('numpy' in sys.modules)"
     assert python(code).stdout.endswith("False\n")
-    code = "import sys, wfcontrol; wfcontrol.Farm; print({'control', 'cvxpy', 'xarray', 'matplotlib'} & set(sys.modules))"
+    heavy = {"control", "cvxpy", "xarray", "matplotlib"}
+    code = f"import sys, wfcontrol; wfcontrol.Farm; print({heavy} & set(sys.modules))"
     assert python(code).stdout == "set()\n"
 
 

@@ -45,8 +45,13 @@ def test_the_example_of_the_design_runs_as_written():
 
     linear = loop.linearize()
     assert linear.system.input_labels == ["power_reference"]
-    assert np.abs(linear.system.poles()).max() < 1
     assert linear.system[linear.system.find_outputs("power"), :].dcgain().sum() == pytest.approx(1)
+
+    found = wfc.margins(linear.loop_at("power_setpoint"))
+    # All turbines changing together is the trim's own loop, with a disk margin of 1.1.
+    assert found.stable
+    assert 0.5 < found.disk <= 1.1
+    assert found.gain > 10
 
 
 @both

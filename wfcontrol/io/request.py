@@ -16,10 +16,13 @@ from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.study import Inputs, Settings, Study
+from wfcontrol.studies.wake_tracking import WakeTracking
 
-STUDIES: Mapping[str, type[Study]] = {PowerTracking.name: PowerTracking}
+STUDIES: Mapping[str, type[Study]] = {
+    PowerTracking.name: PowerTracking,
+    WakeTracking.name: WakeTracking,
+}
 _FILES = ("layout", "turbine", "wind", "reference")
-_DEFAULT_SEEDS = 3
 _MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8
 
 
@@ -41,7 +44,7 @@ def make_request(study: str, options: Mapping[str, Any]) -> Request:
     given |= {key: value for key, value in options.items() if value is not None}
     files = {key: str(given.pop(key)) for key in _FILES if key in given}
     controllers = _controllers(given.pop("controllers", None), kind)
-    seeds = count(given.pop("seeds", _DEFAULT_SEEDS), "The number of seeds")
+    seeds = count(given.pop("seeds", kind.default_seeds), "The number of seeds")
     duration = positive(given.pop("duration"), "The duration") if "duration" in given else None
     settings = kind.Settings.checked(given)
 
@@ -51,11 +54,11 @@ def make_request(study: str, options: Mapping[str, Any]) -> Request:
     if "wind" in files:
         wind = read_wind(files["wind"], wind, **reading)
     reference = read_signal(files["reference"], **reading) if "reference" in files else None
-    overruled = _overruled(files, wind)
+    overruled = _overruled(settings, files, wind)
     for key in sorted(settings.model_fields_set & set(overruled)):
         raise DataError(f"The setting '{key}' would have no effect: {overruled[key]} decides it")
 
-    ready = kind(settings, Inputs(farm, wind, reference, duration))
+    ready = kind(settings, Inputs(farm, wind, reference, duration, "wind" in files))
     _check_length(ready, files)
     return Request(ready, controllers, list(range(1, seeds + 1)), files, overruled)
 
@@ -82,8 +85,8 @@ def _controllers(given: Any, study: type[Study]) -> list[str]:
     listed = given if isinstance(given, list) and given else str(given).split(",")
     names = [str(name).strip() for name in listed]
     for name in names:
-        if name not in study.controllers:
-            hint = suggestion(name, study.controllers)
+        if name not in (known := [*study.controllers, *study.further_controllers]):
+            hint = suggestion(name, known)
             raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
     return list(dict.fromkeys(names))
 
@@ -106,16 +109,18 @@ def _farm(files: Mapping[str, str], settings: Settings) -> Farm:
         turbine = read_turbine(name, settings.diameter, height, decimal=settings.decimal)
     if "layout" in files:
         return read_farm(files["layout"], turbine, decimal=settings.decimal)
-    return Farm.grid(settings.rows, settings.columns, settings.spacing, turbine)
+    return settings.default_farm(turbine)
 
 
-def _overruled(files: Mapping[str, str], wind: Wind) -> dict[str, str]:
-    overruled = dict.fromkeys(["rows", "columns", "spacing"] * ("layout" in files), "the layout")
+def _overruled(settings: Settings, files: Mapping[str, str], wind: Wind) -> dict[str, str]:
+    overruled = dict.fromkeys(settings.layout_settings if "layout" in files else (), "the layout")
     if not _is_file_name(files.get("turbine", "")):
         overruled |= dict.fromkeys(["diameter", "hub_height"], "the built-in turbine")
     for key in ("speed", "direction", "turbulence"):
         if isinstance(getattr(wind, key), tuple):
             overruled[key] = "the wind file"
+    if "wind" in files:
+        overruled["crosswind"] = "the wind file"
     return overruled
 
 

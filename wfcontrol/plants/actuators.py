@@ -41,8 +41,16 @@ class Actuators:
         return -math.expm1(-dt / self.lag) if self.lag else 1.0
 
 
-class Rotors:
-    """The turbines of one run: their limits and headings, and what they make of the wind."""
+class Drives:
+    """The turbines of one run: their headings, and the limits on their power and thrust.
+
+    A plant sets what the rotors make of its flow, and `_unlimited`: power and thrust without limits.
+    """
+
+    misalignment: Array
+    available_power: Array
+    power: Array
+    thrust: Array
 
     def __init__(self, farm: Farm, actuators: Actuators, heading: Array) -> None:
         self._farm, self._actuators, self._area = farm, actuators, farm.area
@@ -63,6 +71,10 @@ class Rotors:
         largest = self._actuators.yaw_rate * dt
         turn = np.clip(angle_difference(heading, self.heading), -largest, largest)
         self.heading = wrap_compass(self.heading + turn * self._online)
+
+
+class Rotors(Drives):
+    """Turbines that follow their power and thrust curves."""
 
     def meet(self, speed: Array, direction: Array) -> None:
         """Set `misalignment`, `available_power`, `power`, `thrust` and `thrust_coefficient`."""

@@ -71,8 +71,17 @@ class Sensors:
 class Instrument:
     """One `Sensor` on every turbine, during one run."""
 
-    def __init__(self, sensor: Sensor, port: Port, dt: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        sensor: Sensor,
+        port: Port,
+        dt: float,
+        rng: np.random.Generator,
+        *,
+        signed: bool = False,
+    ) -> None:
         self._sensor, self._compass = sensor, port.compass
+        self._floor = -np.inf if signed else 0.0
         self._noise, self._failures = rng.spawn(2)
         self._bias = np.add(sensor.bias, sensor.bias_spread * rng.standard_normal(port.width))
         self._silent = rng.random(port.width) < sensor.dropout
@@ -85,7 +94,7 @@ class Instrument:
         if sensor.noise or sensor.relative_noise:
             spread = np.hypot(sensor.noise, sensor.relative_noise * truth)
             value += spread * self._noise.standard_normal(len(truth))
-        value = wrapped(value, True) if self._compass else np.maximum(value, 0.0)
+        value = wrapped(value, True) if self._compass else np.maximum(value, self._floor)
         if sensor.dropout:
             renew, fail = self._failures.random((2, len(truth)))
             self._silent = np.where(renew < self._renewal, fail < sensor.dropout, self._silent)

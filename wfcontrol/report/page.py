@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
+from blocks.core.errors import DesignError
 from blocks.core.files import atomic_path
 from blocks.core.run import package_version
 from wfcontrol.io.request import Request
+from wfcontrol.report import power_tracking, wake_tracking
 from wfcontrol.report.comparison import Comparison
-from wfcontrol.report.figures import illustrations
 from wfcontrol.report.scores import METRICS
+from wfcontrol.report.sections import Section, diagram_section
 
 _PIXELS_PER_INCH = 96
+_PAGES: dict[str, Any] = {"power-tracking": power_tracking, "wake-tracking": wake_tracking}
 
 
 def write_page(comparison: Comparison, request: Request, path: Path) -> None:
@@ -30,13 +35,12 @@ def write_page(comparison: Comparison, request: Request, path: Path) -> None:
     html = template.render(
         study=study,
         turbines=", ".join(dict.fromkeys(turbine.name for turbine in study.inputs.farm.turbines)),
+        plant="WFSim" if getattr(study.settings, "plant", "") == "wfsim" else "TurbulentFarm",
         seeds=comparison.seeds,
         controllers=list(comparison.scores),
         rows=comparison.rows(),
         meanings={metric.label: metric.meaning for metric in METRICS.values()},
-        pictures=[
-            (*picture[:2], *_embedded(picture.figure)) for picture in illustrations(comparison)
-        ],
+        sections=[(part, part.figure and _embedded(part.figure)) for part in _sections(comparison)],
         files={role: Path(name).name for role, name in request.files.items()},
         settings=[
             (key, value, fields[key].description)
@@ -47,6 +51,17 @@ def write_page(comparison: Comparison, request: Request, path: Path) -> None:
     )
     with atomic_path(path) as scratch:
         scratch.write_text(html, encoding="utf-8")
+
+
+def _sections(comparison: Comparison) -> Iterator[Section]:
+    study, seed, page = comparison.study, comparison.seeds[0], _PAGES[comparison.study.name]
+    yield from page.results(comparison)
+    for controller in comparison.runs:
+        yield diagram_section(controller, study.diagram(controller, seed))
+    try:
+        yield from page.analysis(study, list(comparison.runs), seed)
+    except DesignError as error:
+        yield Section("Linear analysis", f"Left out: {error}")
 
 
 def _embedded(figure: Figure) -> tuple[str, int]:

@@ -51,5 +51,6 @@ def run_into(
     finally:
         if not any((folder / "runs").iterdir()):
             (folder / "runs").rmdir()
+    progress("", 0, 0.0)
     write_page(comparison, request, folder / PAGE)
     return comparison

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from blocks.core.angles import angle_difference
 from blocks.core.numbers import Array
 from blocks.core.run import Run
 from blocks.library.mpc.status import SolverStatus
 from wfcontrol.report.metrics import PJM_SHORTEST, damage_equivalent_load, pjm_score
 from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.study import Study
+from wfcontrol.studies.wake_tracking import WakeTracking
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +33,14 @@ METRICS = {
     "pjm_score": Metric(
         "PJM score", 3, "The mean of accuracy, delay and precision; 0.75 qualifies."
     ),
+    "wake_offset_m": Metric(
+        "Mean wake error (m)", 1, "The size of the time mean of wake position less reference."
+    ),
+    "wake_error_m": Metric(
+        "Mean absolute error (m)", 1, "This keeps the meandering, which is too fast to steer out."
+    ),
+    "wake_rms_m": Metric("RMS wake error (m)", 1, "Likewise."),
+    "yaw_travel_deg": Metric("Yaw travel (deg)", 0, "How far the steered nacelle turned in all."),
     "thrust_del": Metric(
         "Thrust fatigue (kN)",
         1,
@@ -74,10 +84,10 @@ def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
         "thrust_del": loads.mean(),
         "thrust_del_change_pct": _change(loads.mean(), usual_loads.mean()),
         "worst_thrust_del": loads.max(),
-        "solver_failures": _failures(run),
         "slowest_step_s": run.slowest_step,
     }
     if isinstance(study, PowerTracking):
+        scores["solver_failures"] = _failures(run)
         reference, base = data["power_reference"].values, study.base_point(run.seed)
         scores["tracking_rms_pct"] = (
             100 * np.sqrt(np.mean((power - reference) ** 2)) / reference.mean()
@@ -85,6 +95,14 @@ def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
         if study.duration >= PJM_SHORTEST and np.abs(reference - base).max() > 1e-9 * base:
             dt = float(data["time"][1] - data["time"][0])
             scores["pjm_score"] = pjm_score(reference - base, power - base, dt).composite
+    if isinstance(study, WakeTracking):
+        errors = (data["wake_position"] - data["wake_reference"]).dropna("time").values
+        if len(errors):
+            scores["wake_offset_m"] = abs(errors.mean())
+            scores["wake_error_m"] = np.abs(errors).mean()
+            scores["wake_rms_m"] = np.sqrt(np.mean(errors**2))
+        heading = data["true_heading"].values[:, study.turbine]
+        scores["yaw_travel_deg"] = np.abs(angle_difference(heading[1:], heading[:-1])).sum()
     return {
         key: float(scores[key]) for key in METRICS if key in scores and np.isfinite(scores[key])
     }

@@ -18,6 +18,8 @@ from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
 from wfcontrol.studies import study
 from wfcontrol.studies.regulation_signal import regulation_signal
 
@@ -26,6 +28,9 @@ _GREEDY_DT = 5.0  # s; the wind is the same at any step, and only the mean is ne
 
 
 class PowerTrackingSettings(study.Settings):
+    rows: int = Field(10, ge=1, le=1000, description="Rows of the default layout")
+    columns: int = Field(8, ge=1, le=1000, description="Turbines in each row")
+    spacing: float = Field(5.0, ge=1, description="Its spacing (rotor diameters)")
     derate: float = Field(0.15, gt=-1, lt=1, description="Base point below the greedy mean power")
     amplitude: float = Field(0.08, ge=0, le=1, description="Swing of the reference, likewise")
     settle: int = Field(
@@ -40,12 +45,19 @@ class PowerTrackingSettings(study.Settings):
     horizon: int = Field(10, ge=1, le=100, description="mpc: horizon (samples)")
     preview: bool = Field(False, description="mpc: knows the future reference")
 
+    layout_settings: ClassVar[Sequence[str]] = ("rows", "columns", "spacing")
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        return Farm.grid(self.rows, self.columns, self.spacing, turbine)
+
 
 class PowerTracking:
     """The reference is (1 - derate + amplitude x signal) x the mean power without control."""
 
     name: ClassVar[str] = "power-tracking"
     controllers: ClassVar[Sequence[str]] = ("pi", "mpc")
+    further_controllers: ClassVar[Sequence[str]] = ()
+    default_seeds: ClassVar[int] = 3
     Settings: ClassVar[type[study.Settings]] = PowerTrackingSettings
     recorded: ClassVar[Sequence[str]] = (
         *("power_reference", "power_setpoint", "power", "wind_speed"),

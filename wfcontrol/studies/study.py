@@ -13,6 +13,7 @@ from blocks.core.diagram import Diagram
 from blocks.core.errors import DataError, suggestion
 from blocks.core.numbers import Array
 from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 
 
@@ -24,15 +25,18 @@ class Settings(pydantic.BaseModel):
     speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
     direction: float = Field(270.0, description="Where the wind comes from (deg)")
     turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
-    rows: int = Field(10, ge=1, le=1000, description="Rows of the default layout")
-    columns: int = Field(8, ge=1, le=1000, description="Turbines in each row")
-    spacing: float = Field(5.0, ge=1, description="Its spacing (rotor diameters)")
     diameter: float | None = Field(None, gt=0, description="Rotor diameter of a turbine file (m)")
     hub_height: float | None = Field(None, gt=0, description="Hub height of a turbine file (m)")
     gaps: Literal["refuse", "interpolate", "hold"] = Field(
         "refuse", description="Empty cells in time series: refuse, interpolate or hold"
     )
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of the files")
+
+    layout_settings: ClassVar[Sequence[str]] = ()
+    """Those that only shape the default farm."""
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        raise NotImplementedError
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
@@ -58,13 +62,19 @@ class Inputs:
     wind: Wind
     reference: tuple[Array, Array] | None = None
     duration: float | None = None
+    wind_is_given: bool = False
 
 
 class Study(Protocol):
-    """Runs last `start` + `duration` seconds, of which those from `start` on are scored."""
+    """Runs last `start` + `duration` seconds, of which those from `start` on are scored.
+
+    `controllers` run by default, and `further_controllers` on request.
+    """
 
     name: ClassVar[str]
     controllers: ClassVar[Sequence[str]]
+    further_controllers: ClassVar[Sequence[str]]
+    default_seeds: ClassVar[int]
     Settings: ClassVar[type[Settings]]
     recorded: ClassVar[Sequence[str]]
     inputs: Inputs

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,9 +11,11 @@ import numpy as np
 from blocks.core.angles import wrap_compass
 from blocks.core.errors import DesignError
 from blocks.core.numbers import Array, positive
+from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions
 from wfcontrol.wakes.model import Merge, WakeModel, merged
+from wfcontrol.wakes.pairs import Pairs
 from wfcontrol.wakes.top_hat import FrandsenWake
 from wfcontrol.wakes.trail import Trail
 from wfcontrol.wakes.turbulence import (
@@ -23,6 +27,7 @@ from wfcontrol.wakes.turbulence import (
 
 # A wake's own eddies are too short-lived to pass from one rotor to the next.
 _WAKE_EDDY_INTENSITY = 0.3
+_PROBE_RADIUS = 0.15  # diameters
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Flow:
     def __init__(
         self, farm: Farm, physics: FlowPhysics, wind: Conditions, rng: np.random.Generator
     ) -> None:
-        self._physics, self._wind, self._turbines = physics, wind, len(farm)
+        self._physics, self._wind, self._farm = physics, wind, farm
         lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean()])
         self._field = TurbulenceField(farm, lengths, wind.direction, rng)
         self._cargo = np.zeros((len(farm), 5))
@@ -87,24 +92,55 @@ class Flow:
         self.trail.advance(physics.wake_speed * distance, wind.direction, self._cargo)
         self._wind = wind
 
-        # Taylor's dispersion, with the turnover time of the lateral eddies.
-        lateral_decay = max(LATERAL_INTENSITY * decay, 1e-9)
-        meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
-        encounters, inflow = self.trail.encounters(meander_length)
-        deficits = physics.wake.deficit(encounters) * inflow
-        deficit = merged(deficits, self.trail.pairs.target, self._turbines, physics.merge)
-
-        gust, sway, wake_eddy = self._field.at_rotors()
-        added = physics.added_turbulence * np.minimum(deficit, 1.0)
-        laminar = ambient == 0
-        self._forward = np.maximum(
-            1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0
-        )
-        self._sideways = LATERAL_INTENSITY * ambient * sway
+        fluctuations = self._field.at_rotors()
+        self._forward, self._sideways, added = self._velocity(self.trail.pairs, fluctuations)
         self._turbulence = np.hypot(ambient, added)
         self.speed = wind.speed * self._forward
         veer = np.degrees(np.arctan2(self._sideways, self._forward))
         self.direction = wrap_compass(wind.direction - veer)
+
+    def at(self, points: Array) -> Array:
+        """East and north velocity (m/s) as (point, 2), at (point, 3) metres from the centre."""
+        # A top-hat wake has no shear layer, so a small disc stands in for the point.
+        pairs = Pairs.with_points(self._farm, points, _PROBE_RADIUS * self._farm.diameter.min())
+        forward, sideways, _ = self._velocity(pairs, self._field.at_points(points))
+        return (
+            self._wind.speed
+            * np.column_stack([forward, sideways])
+            @ wind_axes(self._wind.direction)
+        )
+
+    def _velocity(self, pairs: Pairs, fluctuations: Array) -> tuple[Array, Array, Array]:
+        """Forward and sideways speed over the mean wind, and the intensity that wakes add."""
+        physics, ambient, (gust, sway, wake_eddy) = (
+            self._physics,
+            self._wind.turbulence,
+            fluctuations,
+        )
+        # Taylor's dispersion, with the turnover time of the lateral eddies.
+        lateral_decay = max(LATERAL_INTENSITY * physics.eddy_decay * ambient, 1e-9)
+        meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
+        encounters, inflow = self.trail.encounters(pairs, meander_length)
+        deficits = physics.wake.deficit(encounters) * inflow
+        deficit = merged(deficits, pairs.target, len(gust), physics.merge)
+
+        added = physics.added_turbulence * np.minimum(deficit, 1.0)
+        laminar = ambient == 0
+        forward = np.maximum(1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0)
+        return forward, LATERAL_INTENSITY * ambient * sway, added
+
+    def develop(self, meet: Callable[[], None]) -> None:
+        """Let the present mean wind blow until the wakes have crossed the farm.
+
+        `meet` is to call `shed` for the flow of the moment.
+        """
+        wind, stride = self._wind, 2 * self.trail.spacing
+        duration = stride / (self._physics.wake_speed * wind.speed) if wind.speed > 0 else 0.0
+        meet()
+        self.trail.fill(self._cargo)
+        for _ in range(math.ceil(1.2 * self.trail.length / stride) + 3):
+            self.advance(duration, wind)
+            meet()
 
     def shed(self, thrust_coefficient: Array, misalignment: Array) -> None:
         """Note how the rotors act on the present flow. The misalignment is in degrees."""

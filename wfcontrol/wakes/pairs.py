@@ -45,6 +45,15 @@ class Pairs:
         # The margin keeps a rotor that stands exactly at the end out, whatever the rounding.
         return pairs[np.hypot(*pairs.gap.T) < WAKE_LENGTH - 1e-6]
 
+    @classmethod
+    def with_points(cls, farm: Farm, points: Array, radius: float) -> Pairs:
+        """Every turbine with every small disc of `radius` (m) at (point, 3) from the centre."""
+        source, target = np.indices((len(farm), len(points))).reshape(2, -1)
+        diameter = farm.diameter[source]
+        gap = (points[target, :2] - farm.positions[source]) / diameter[:, None]
+        rise = (points[target, 2] - farm.hub_height[source]) / diameter
+        return cls(source, target, gap, rise, radius / diameter)[np.hypot(*gap.T) < WAKE_LENGTH]
+
     def __len__(self) -> int:
         return len(self.source)
 

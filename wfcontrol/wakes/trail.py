@@ -19,6 +19,7 @@ THRUST, YAW, TURBULENCE, INFLOW, DRIFT = range(5)
 fractions of the mean wind and of its own forward speed."""
 
 _PARCELS_PER_DIAMETER = 8
+_DIAMETERS_BEYOND_FARM = 12  # for lidars and pictures
 _SPARE_DEGREES = 2.0
 
 
@@ -35,7 +36,9 @@ class Trail:
         longest = np.hypot(*self._neighbours.gap.T) * farm.diameter[self._neighbours.source]
         self.spacing = float(farm.diameter.min()) / _PARCELS_PER_DIAMETER
         self.length = min(float(longest.max(initial=0.0)), WAKE_LENGTH * farm.diameter.max())
-        slots = math.ceil(self.length / self.spacing) + 3
+        slots = (
+            math.ceil(self.length / self.spacing) + _DIAMETERS_BEYOND_FARM * _PARCELS_PER_DIAMETER
+        )
 
         self._position, self._lead, self._head = np.zeros(2), 0.0, slots - 1
         behind = self.spacing * np.arange(1 - slots, 1)
@@ -44,6 +47,13 @@ class Trail:
         self._last_cargo = cargo
         # For each parcel: the wind direction, and the largest drift and turbulence among turbines.
         self._extremes = np.tile(_extremes(direction, cargo), (slots, 1))
+        self._choose_pairs()
+
+    def fill(self, cargo: Array) -> None:
+        """Give every parcel this cargo, without its drift, as after a long steady wind."""
+        self._parcels[:], self._last_cargo = cargo[:, None, :], cargo
+        self._parcels[..., DRIFT] = 0.0
+        self._extremes[:, 2] = cargo[:, TURBULENCE].max()
         self._choose_pairs()
 
     def advance(self, distance: float, direction: float, cargo: Array) -> None:
@@ -63,12 +73,11 @@ class Trail:
         if turned > self._turn or drift > self._drift or turbulence > self._turbulence:
             self._choose_pairs(heading, drift, turbulence)
 
-    def encounters(self, meander_length: float) -> tuple[Encounters, Array]:
+    def encounters(self, pairs: Pairs, meander_length: float) -> tuple[Encounters, Array]:
         """What each of `pairs` meets now, and the INFLOW of its source.
 
         A parcel drifts straight at first and at random beyond `meander_length` (m).
         """
-        pairs = self.pairs
         ring = self._shed_at, self._parcels, self._head, self._lead, self.spacing
         met = _meet(pairs.source, pairs.gap, self._diameter, self._position, *ring, meander_length)
         distance, offset, thrust, yaw, turbulence, inflow = met

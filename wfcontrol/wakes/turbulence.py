@@ -71,6 +71,14 @@ class TurbulenceField:
         phase = self._phase - self._wavevector[..., :2] @ self._drifted
         return _superpose(self._at_rotors, phase, self._age, self._resolved)
 
+    def at_points(self, points: Array) -> Array:
+        """(component, point), without averaging, at (point, 3) metres from the farm's centre."""
+        phase = self._phase - self._wavevector[..., :2] @ self._drifted
+        amplitude = 2 * np.sqrt(self._resolved[:, None] / _WAVES) * np.sin(np.pi * self._age)
+        return np.einsum(
+            "cw,cwp->cp", amplitude, np.cos(self._wavevector @ points.T + phase[..., None])
+        )
+
     def _draw(self, chosen: Array, direction: float) -> None:
         component, wave = np.nonzero(chosen)
         stratum, size, bearing, phase = _uniform(self._streams, component, wave, 4)

@@ -1,52 +1,81 @@
-"""The figures of a study's page."""
+"""The page of the power-tracking study."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from blocks.analysis.coverage import observability
+from blocks.analysis.measurement import measure_response
 from blocks.core.diagram import Diagram
-from blocks.core.drawing import drawing_size
+from blocks.core.errors import DesignError
+from blocks.library.sources import Source
+from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.report.comparison import Comparison
+from wfcontrol.report.loop_sections import LoopCheck, coverage_section, loop_sections
 from wfcontrol.report.scores import scored, thrust_loads
+from wfcontrol.report.sections import Section, legend_on_top
 from wfcontrol.site.compass import wind_axes
+from wfcontrol.studies.power_tracking import PowerTracking
+
+_SETTLED = 120.0  # s; the trim has long left the start at full power behind
+_MOST_STATES_TO_ANALYSE = 1500  # of the flow model; the closed loop has about three times as many
 
 
-class Illustration(NamedTuple):
-    title: str
-    caption: str
-    figure: Figure
-
-
-def illustrations(comparison: Comparison) -> Iterator[Illustration]:
-    study, seed = comparison.study, comparison.seeds[0]
-    yield Illustration(
+def results(comparison: Comparison) -> Iterator[Section]:
+    seed = comparison.seeds[0]
+    yield Section(
         "Tracking",
         f"Seed {seed}. Available power is what the turbines could add up to at that moment, in "
         "the wakes that each controller has left.",
         _tracking(comparison),
     )
-    yield Illustration(
+    yield Section(
         "Layout and thrust fatigue",
         f"Each turbine's damage-equivalent thrust for seed {seed}. The arrow is the wind at the "
         "start.",
         _fatigue_maps(comparison),
     )
-    yield Illustration(
+    yield Section(
         "The first and the last turbine in the wind",
         f"Seed {seed}. Every controller meets the same turbulence; the wakes differ.",
         _two_turbines(comparison),
     )
-    for controller in comparison.runs:
-        yield Illustration(
-            f"Block diagram: {controller}",
-            "Signals above the diagonal run forward, and those below it feed back.",
-            _diagram(study.diagram(controller, seed)),
+
+
+def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterator[Section]:
+    farm, wind = study.inputs.farm, study.inputs.wind
+    model = FlowPredictor(farm, wind, dt=study.settings.period)
+    if len(model.registers) > _MOST_STATES_TO_ANALYSE:
+        raise DesignError(
+            f"the flow model has {len(model.registers)} states, and reports analyse up to "
+            f"{_MOST_STATES_TO_ANALYSE}. Use Diagram.linearize from Python."
         )
+    base = study.base_point(seed)
+
+    def check(name: str) -> LoopCheck:
+        loop = Diagram([Source("power_reference", base), study.plant(), *study.controller(name)])
+        wire = f"power_tracking_{name}.power_error"
+        linear = loop.linearize(at=_SETTLED, seed=seed, outputs=["power_setpoint"])
+        multisine = {"amplitude": 0.004 * base, "period": 100.0, "periods": 3, "highest": 2.0}
+        measured = measure_response(loop, wire, **multisine, settle=_SETTLED, seed=seed)
+        return LoopCheck(linear.loop_at(wire), measured)
+
+    yield from loop_sections(
+        {name: check(name) for name in controllers},
+        "The loop is opened at the farm's power error, about the base point, with the estimator "
+        "and the sharing closed around it.",
+    )
+    sources = set(model.registers.pairs.source.tolist())
+    last = [f"wind_speed[{index}]" for index in range(len(farm)) if index not in sources]
+    sensors = {"every anemometer": None, "only those whose wake meets no rotor": last}
+    yield coverage_section(
+        {label: observability(model, chosen) for label, chosen in sensors.items()},
+        "What wind speed sensors can see of the flow model. State u3_2 is the speed at the turbine "
+        "with index 3, two samples ahead.",
+    )
 
 
 def _tracking(comparison: Comparison) -> Figure:
@@ -66,7 +95,7 @@ def _tracking(comparison: Comparison) -> Figure:
     top.plot(time, reference / 1e6, "k--", lw=1, label="reference")
     top.set_ylabel("Farm power (MW)")
     bottom.set(xlabel="Time (s)", ylabel="Error (%)")
-    _finish(figure, top, [top, bottom])
+    legend_on_top(figure, top, [top, bottom])
     return figure
 
 
@@ -111,19 +140,5 @@ def _two_turbines(comparison: Comparison) -> Figure:
         thrust.set_xlabel("Time (s)")
     axes[0, 0].set_ylabel("Rotor wind speed (m/s)")
     axes[1, 0].set_ylabel("Thrust (kN)")
-    _finish(figure, axes[0, 0], list(axes.flat))
+    legend_on_top(figure, axes[0, 0], list(axes.flat))
     return figure
-
-
-def _diagram(diagram: Diagram) -> Figure:
-    figure = Figure(figsize=drawing_size(diagram.blocks, diagram.inputs))
-    diagram.plot(figure.add_axes((0, 0, 1, 1)))
-    return figure
-
-
-def _finish(figure: Figure, labelled: Axes, axes: list[Axes]) -> None:
-    for ax in axes:
-        ax.grid(alpha=0.3)
-        ax.margins(x=0)
-    handles, labels = labelled.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)

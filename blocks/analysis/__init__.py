@@ -1,0 +1,1 @@
+"""Frequency responses, margins, observability and model reduction."""

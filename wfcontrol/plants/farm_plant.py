@@ -1,0 +1,147 @@
+"""What all nonlinear farms share: ports, drives, sensors and a flow field to look at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.angles import wrap_compass
+from blocks.core.block import Block, Outputs, Signals
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array, positive, vector
+from blocks.core.port import Port
+from wfcontrol.plants.actuators import UNLIMITED, Actuators, Drives
+from wfcontrol.plants.flow_picture import draw_flow
+from wfcontrol.plants.sensors import Instrument, Sensors
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Conditions, Wind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEASURED = {
+    "power": "W",
+    "wind_speed": "m/s",
+    "wind_direction": "deg",
+    "heading": "deg",
+    "thrust": "N",
+}
+
+
+@dataclass
+class PlantState:
+    """`flow` has the `speed` and `direction` at each rotor."""
+
+    flow: Any
+    drives: Drives
+    instruments: dict[str, Instrument]
+    outputs: dict[str, Array] = field(default_factory=dict)
+
+
+class FarmPlant(Block):
+    """A subclass brings the flow: `_start`, `_advance` and `_velocity`."""
+
+    dt: float
+
+    def __init__(
+        self,
+        farm: Farm,
+        wind: Wind,
+        dt: float,
+        actuators: Actuators | None,
+        sensors: Sensors,
+        initial_heading: ArrayLike | None,
+    ) -> None:
+        if not isinstance(farm, Farm) or not isinstance(wind, Wind):
+            raise DesignError(f"{type(self).__name__} takes a Farm and then a Wind")
+        self.farm, self.wind, self.dt = farm, wind, positive(dt, "dt")
+        self.actuators, self.sensors = actuators or Actuators(), sensors
+        heading = wind.at(0.0).direction if initial_heading is None else initial_heading
+        self._initial_heading = vector(heading, "initial_heading", len(farm))
+
+        self.inputs = [
+            farm.port("power_setpoint", "W", default=UNLIMITED),
+            farm.port("thrust_setpoint", "N", default=UNLIMITED),
+            farm.port("heading_setpoint", compass=True, default=np.nan),
+            farm.port("online", default=1.0),
+        ]
+        measured = []
+        for name, unit in _MEASURED.items():
+            sensor = getattr(self.sensors, name)
+            vector(sensor.bias, f"The bias of '{name}'", len(farm))
+            options = {"compass": unit == "deg", "may_be_missing": sensor.dropout > 0}
+            measured.append(farm.port(name, unit, feedthrough=False, **options))
+        truth = [port.like(f"true_{port.name}") for port in measured] + [
+            farm.port("true_available_power", "W"),
+            farm.port("true_misalignment", "deg"),
+            Port("free_wind_speed", 1, "m/s"),
+            Port("free_wind_direction", 1, compass=True),
+        ]
+        self.outputs = measured + [
+            p.like(p.name, feedthrough=False, record_only=True) for p in truth
+        ]
+
+    def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[Any, Drives]:
+        raise NotImplementedError
+
+    def _advance(self, flow: Any, drives: Any, wind: Conditions) -> None:
+        raise NotImplementedError
+
+    def _velocity(self, flow: Any, points: Array) -> Array:
+        """At (point, 3): east and north of the farm's centre, and height."""
+        raise NotImplementedError
+
+    def initial_state(self, rng: np.random.Generator) -> PlantState:
+        # Separate streams, so that other sensors leave the wind as it was.
+        weather, *streams = rng.spawn(1 + len(_MEASURED))
+        instruments = {
+            port.name: Instrument(getattr(self.sensors, port.name), port, self.dt, stream)
+            for port, stream in zip(self.outputs, streams, strict=False)
+        }
+        wind = self.wind.at(0.0)
+        return _measured(PlantState(*self._start(wind, weather), instruments), wind)
+
+    def output(self, state: PlantState, inputs: Signals, time: float) -> Outputs:
+        return state.outputs
+
+    def update(self, state: PlantState, inputs: Signals, time: float) -> PlantState:
+        for name in ("power_setpoint", "thrust_setpoint", "online"):
+            if np.isnan(inputs[name]).any():
+                raise DesignError(f"the command '{name}' is missing (NaN)")
+        wind, heading = self.wind.at(time + self.dt), inputs["heading_setpoint"]
+        heading = np.where(np.isnan(heading), wind.direction, heading)
+        power, thrust = inputs["power_setpoint"], inputs["thrust_setpoint"]
+        state.drives.command(power, thrust, heading, inputs["online"], self.dt)
+        self._advance(state.flow, state.drives, wind)
+        return _measured(state, wind)
+
+    def flow_at(self, state: PlantState, points: ArrayLike) -> Array:
+        """The true east and north velocity (m/s) as (point, 2), at (point, 3): x, y and height."""
+        centre = [self.farm.x.mean(), self.farm.y.mean(), 0.0]
+        return self._velocity(state.flow, np.atleast_2d(np.asarray(points, dtype=float)) - centre)
+
+    def plot_flow(self, state: PlantState, ax: Axes | None = None) -> Axes:
+        """Draw the wind speed at hub height. `state` comes from `Stepper.state_of`."""
+        outputs = state.outputs
+        wind = float(outputs["free_wind_speed"]), float(outputs["free_wind_direction"])
+        return draw_flow(
+            self.farm, lambda p: self.flow_at(state, p), state.drives.heading, *wind, ax
+        )
+
+
+def _measured(state: PlantState, wind: Conditions) -> PlantState:
+    flow, drives = state.flow, state.drives
+    truth = drives.power, flow.speed, flow.direction, drives.heading, drives.thrust
+    state.outputs = {
+        "true_available_power": drives.available_power,
+        "true_misalignment": drives.misalignment,
+        "free_wind_speed": np.array(wind.speed),
+        "free_wind_direction": wrap_compass(wind.direction),
+    }
+    for name, value in zip(_MEASURED, truth, strict=True):
+        state.outputs[f"true_{name}"] = value
+        state.outputs[name] = state.instruments[name].read(value)
+    return state

@@ -1,0 +1,105 @@
+"""WFSim as a plant."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.angles import angle_difference
+from blocks.core.block import Signals
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array
+from wfcontrol.plants.actuators import Actuators, Drives
+from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.sensors import Sensors
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import AIR_DENSITY
+from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.wakes.disc_flow import DiscFlow, WFSimPhysics
+
+_GREEDY_LOADING = 2.0  # CT' at Betz's optimum
+
+
+class Discs(Drives):
+    """Actuator discs, whose thrust coefficient CT' is the most that their limits allow."""
+
+    loading: Array
+
+    def meet(self, flow: DiscFlow, power_factor: float) -> None:
+        farm, (squared, cubed) = self._farm, flow.disc_speeds(self.heading)
+        per_loading = 0.5 * AIR_DENSITY * self._area * np.array([power_factor * cubed, squared])
+        per_loading = np.maximum(per_loading, 1e-9)
+        greedy = np.minimum(_GREEDY_LOADING, farm.rated_power / per_loading[0]) * self._online
+        self._unlimited = greedy * per_loading
+        self.loading = np.minimum(greedy, (self._limits / per_loading).min(axis=0))
+        self.power, self.thrust = self.loading * per_loading
+        self.available_power = self._unlimited[0]
+        flow.observe(self.loading)
+        self.misalignment = angle_difference(flow.direction, self.heading)
+
+
+class WFSim(FarmPlant):
+    """Actuator discs in a two-dimensional Navier-Stokes flow (Raach et al. 2018, eqs. 4 to 6).
+
+    It has the ports of `TurbulentFarm`, and starts from the steady flow. The inflow is uniform,
+    so the wind's turbulence plays no part; a crosswind is a turn of the wind, by up to 30 degrees.
+    Of a turbine, only the diameter and the rated power count.
+
+    Parameters
+    ----------
+    farm, wind, dt, actuators, initial_heading
+        As for `TurbulentFarm`.
+    physics
+        The grid and the tuning.
+    sensors
+        By default ideal.
+
+    Examples
+    --------
+    >>> from blocks import simulate
+    >>> power = simulate(WFSim(Farm([0, 882], [0, 0]), Wind(8, 270)), duration=0)["power"]
+    >>> bool(power[0, 1] < power[0, 0])
+    True
+    """
+
+    name = "wfsim"
+
+    def __init__(
+        self,
+        farm: Farm,
+        wind: Wind,
+        dt: float = 1.0,
+        *,
+        physics: WFSimPhysics | None = None,
+        actuators: Actuators | None = None,
+        sensors: Sensors | None = None,
+        initial_heading: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(farm, wind, dt, actuators, sensors or Sensors.ideal(), initial_heading)
+        self.physics = physics or WFSimPhysics()
+        DiscFlow(farm, self.physics, wind.at(0.0))  # Refuses a grid that is too large.
+
+    def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[DiscFlow, Discs]:
+        flow = DiscFlow(self.farm, self.physics, wind)
+        discs = Discs(self.farm, self.actuators, self._initial_heading)
+        discs.meet(flow, self.physics.power_factor)
+        for iteration in range(1, 201):
+            # Full thrust on the undisturbed flow would stop it, so the thrust comes in gently.
+            change = flow.relax(discs.loading * min(iteration / 5, 1.0), discs.heading)
+            discs.meet(flow, self.physics.power_factor)
+            if iteration > 5 and change < 1e-6:
+                return flow, discs
+        # With little mixing the iteration finds no rest, so the wind blows through twice instead.
+        for _ in range(round(2 * flow.length / wind.speed / self.physics.time_scale / self.dt)):
+            self._advance(flow, discs, wind)
+        return flow, discs
+
+    def _advance(self, flow: DiscFlow, discs: Discs, wind: Conditions) -> None:
+        flow.advance(self.dt, wind, discs.loading, discs.heading)
+        discs.meet(flow, self.physics.power_factor)
+
+    def _velocity(self, flow: DiscFlow, points: Array) -> Array:
+        return flow.at(points)
+
+    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> None:
+        raise DesignError("WFSim has no linear model of its own; `identify` makes one from a step")

@@ -1,0 +1,83 @@
+"""The linear analysis on a page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from blocks.analysis.coverage import Coverage
+from blocks.analysis.margins import Margins, margins
+from blocks.analysis.measurement import MeasuredResponse
+from blocks.analysis.response import FrequencyResponse, frequency_response
+from blocks.core.loop import Loop
+from wfcontrol.report.sections import Section
+
+MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
+
+
+@dataclass(frozen=True)
+class LoopCheck:
+    """A linear loop, and the same one measured on the nonlinear simulation."""
+
+    loop: Loop
+    measured: MeasuredResponse
+
+
+def margin_cells(found: Margins) -> list[str]:
+    values = found.gain, found.phase, found.delay, found.disk
+    return ["yes" if found.stable else "NO", *(f"{value:.3g}" for value in values)]
+
+
+def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Section]:
+    table = [["", *MARGIN_HEADER, "Peak of S", "Bandwidth of T (rad/s)"]]
+    agreement = [["", "Largest difference up to the bandwidth (dB)", "Least coherence there"]]
+    curves = Figure(figsize=(10, 5.5), layout="constrained")
+    (gain, closed), (phase, nyquist) = curves.subplots(2, 2)
+    gain.sharex(phase)
+    measured = Figure(figsize=(10, 4.8), layout="constrained")
+    columns = measured.subplots(2, len(checks), sharex=True, squeeze=False, height_ratios=[3, 1]).T
+    exact = True
+    for index, (name, check) in enumerate(checks.items()):
+        loop, found = check.loop, margins(check.loop)
+        T = frequency_response(loop.T)
+        S = FrequencyResponse(T.frequencies, 1 - T.values, loop.S)
+        L = FrequencyResponse(T.frequencies, T.values / S.values, loop.L)
+        table.append([name, *margin_cells(found), f"{S.peak:.2f}", f"{T.bandwidth:.3g}"])
+        exact &= found.exact
+
+        style = {"color": f"C{index}", "linewidth": 2.4 - index * 1.2 / len(checks)}
+        L.plot([gain, phase], label=name, **style)
+        L.plot_nyquist(nyquist, **style)
+        S.plot_singular_values(closed, label=f"S, {name}", **style)
+        T.plot_singular_values(closed, label=f"T, {name}", linestyle="--", **style)
+
+        within = check.measured.frequencies <= max(T.bandwidth, check.measured.frequencies[0])
+        worst = np.abs(check.measured.deviation(loop)[within]).max()
+        agreement.append([name, f"{worst:.2f}", f"{check.measured.coherence[within].min():.3f}"])
+        check.measured.plot(loop, columns[index])[0].set_title(name)
+    gain.set_title("Open loop L")
+    closed.set(title="Closed loop", ylim=(-50, 12))
+
+    note = (
+        " Phase, delay and disk margins are those of the one-rate loop with the same sensitivity."
+    )
+    yield Section("Bode, sensitivity and margins", where + note * (not exact), curves, table)
+    yield Section(
+        "The linear loop against the simulation",
+        "A small multisine was added at the same wire of the nonlinear simulation. The table "
+        "compares the gain of T.",
+        measured,
+        agreement,
+    )
+
+
+def coverage_section(coverages: Mapping[str, Coverage], caption: str) -> Section:
+    figure = Figure(figsize=(7, 3.2), layout="constrained")
+    ax = figure.subplots()
+    for label, coverage in coverages.items():
+        coverage.plot(ax, label=label, markersize=3)
+    table = [["Sensors", "Result"], *([label, str(each)] for label, each in coverages.items())]
+    return Section("Observability", caption, figure, table)
