@@ -49,7 +49,7 @@ def _compressed(*factors: Array) -> Array:
         raise DesignError(
             "The Gramian overflows, because the system is unstable. Shorten horizon=."
         )
-    return wide if wide.shape[1] <= len(wide) else np.linalg.qr(wide.T, mode="r").T
+    return wide if wide.shape[1] <= len(wide) else np.transpose(np.linalg.qr(wide.T, mode="r"))
 
 
 def _cayley(A: Array, B: Array) -> tuple[Array, Array]:

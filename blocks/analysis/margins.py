@@ -139,7 +139,7 @@ class _Crossing(NamedTuple):
 
     gain: float
     poles: int
-    index: int | None
+    interval: int | None
 
 
 def _crossings(L: Array, ends: Array) -> list[_Crossing]:
@@ -175,10 +175,12 @@ def _gain_margins(
     """The upper and lower margin, and the channel with the upper one."""
 
     def refined(crossing: _Crossing, channel: int) -> float:
-        if crossing.index is None:
+        if crossing.interval is None:
             return float(crossing.gain)
         at = curve(channel)
-        return 1 / abs(at(root(lambda w: at(w).imag, *omega[crossing.index : crossing.index + 2])))
+        return 1 / abs(
+            at(root(lambda w: at(w).imag, *omega[crossing.interval : crossing.interval + 2]))
+        )
 
     ranges = {
         c: _stable_range(_crossings(L[:, c], ends[:, c]), unstable) for c in range(L.shape[1])

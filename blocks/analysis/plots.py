@@ -64,7 +64,7 @@ def bode(
     degrees = np.degrees(np.unwrap(np.angle(values), axis=0))
     degrees -= 360 * (degrees[:1] > 135)
     for column, name in enumerate(names):
-        own = {"label": name} if 1 < len(names) <= _MOST_LEGEND_ENTRIES else {}
+        own: dict[str, Any] = {"label": name} if 1 < len(names) <= _MOST_LEGEND_ENTRIES else {}
         own |= {"label": None} if column and "label" in style else {}
         (line,) = gain.semilogx(omega, decibels(values[:, column]), **{**style, **own})
         phase.semilogx(

@@ -156,6 +156,6 @@ def gang_of_four(loop: Loop) -> GangOfFour:
 
 
 def _singular_values(values: Array) -> Array:
-    finite = np.isfinite(values).all(axis=(1, 2))
-    result = np.linalg.svd(np.where(finite[:, None, None], values, 0), compute_uv=False)
+    finite = np.asarray(np.isfinite(values).all(axis=(1, 2)))
+    result = np.linalg.svdvals(np.where(finite[:, None, None], values, 0))
     return np.where(finite[:, None], result, np.inf)

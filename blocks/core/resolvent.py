@@ -30,6 +30,8 @@ class Resolvent:
 
     @cached_property
     def poles(self) -> Array:
+        if self._space is None and self._A.shape[0] > 2 * _PROJECTED_ABOVE:
+            return self._whole().diagonal  # It will be needed anyway, and takes many seconds.
         return eigenvalues(self._A)
 
     def solve(self, z: complex, B: Array) -> Array:
@@ -46,8 +48,11 @@ class Resolvent:
             basis = self._space.grown()
             self._schur = None if basis is None else _Schur(basis.T @ (self._A @ basis), basis)
             self._space = None if basis is None else self._space
+        return self._whole().solve(z, B)
+
+    def _whole(self) -> _Schur:
         self._schur = self._schur or _Schur(self._A.toarray(order="F"))
-        return self._schur.solve(z, B)
+        return self._schur
 
 
 class _Schur:
@@ -58,13 +63,13 @@ class _Schur:
         A *= self._scale.T / self._scale
         self._triangle, self._U = scipy.linalg.rsf2csf(*scipy.linalg.schur(A, overwrite_a=True))
         self._triangle = np.asfortranarray(self._triangle)
-        self._diagonal = self._triangle.diagonal().copy()
+        self.diagonal = self._triangle.diagonal().copy()
 
     def solve(self, z: complex, B: Array) -> Array:
-        if (self._diagonal == z).any():
+        if (self.diagonal == z).any():
             return np.full(B.shape, np.inf + 0j)
         B = B if self._basis is None else _times(self._basis.T, B)
-        np.fill_diagonal(self._triangle, self._diagonal - z)
+        np.fill_diagonal(self._triangle, self.diagonal - z)
         turned = ((B / self._scale).conj().T @ self._U).conj().T
         X = self._U @ scipy.linalg.solve_triangular(self._triangle, -turned, check_finite=False)
         return X * self._scale if self._basis is None else _times(self._basis, X * self._scale)

@@ -18,6 +18,7 @@ from blocks.core.loop import Loop
 from blocks.core.numbers import Array
 from blocks.core.transfer import Transfer, as_transfer
 from blocks.design.hinf import hinfsyn, in_timebase
+from blocks.design.standard_problem import has_full_column_rank
 from blocks.library.controller import LinearController
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class MixedSensitivityDesign:
                 least = np.linalg.svd(self._weights[name].at(omega), compute_uv=False)[:, -1:]
                 style = {"color": "k", "linestyle": "--", "label": f"gamma / {_ARGUMENT[name]}"}
                 plots.gains(omega, self.gamma / np.maximum(least, 1e-100), each, style)
-            top = plots.decibels(np.array(response.peak))
+            top = float(plots.decibels(np.array(response.peak)))
             each.set_ylim(top - 70, top + 20)
         return axes
 
@@ -130,6 +131,12 @@ def mixsyn(
         raise DesignError(
             "The control weight w_u is missing or zero, so nothing bounds the command"
         )
+    w_u = weights["KS"]
+    if not has_full_column_rank(np.real(w_u(-1, squeeze=False)) if w_u.dt else w_u.D):
+        raise DesignError(
+            "The control weight w_u must not be strictly proper: every command needs a price at "
+            "the highest frequency too"
+        )
     if len(weights) == 1:
         raise DesignError("The weight w_s is missing or zero, so nothing asks for feedback")
 
@@ -146,12 +153,7 @@ def mixsyn(
         np.vstack(parts) for parts in zip(*(rows[name] for name in [*weights, "S"]), strict=True)
     )
     outer = control.append(*sampled, control.ss([], [], [], np.eye(p), dt=G.dt))
-    try:
-        design = hinfsyn(
-            outer * control.ss(G.A, G.B @ command, C, D, dt=G.dt), p, m, backoff=backoff
-        )
-    except DesignError as error:
-        raise DesignError(str(error).replace("a control weight", "a control weight w_u")) from error
+    design = hinfsyn(outer * control.ss(G.A, G.B @ command, C, D, dt=G.dt), p, m, backoff=backoff)
 
     K = design.controller
     controller = control.ss(K.A, K.B, K.C, K.D, dt=G.dt)

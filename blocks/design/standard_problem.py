@@ -84,12 +84,12 @@ class StandardProblem:
 
     def check_feedthrough(self) -> None:
         *_, D12, D21, _ = self._parts()
-        if not _has_full_column_rank(D12):
+        if not has_full_column_rank(D12):
             raise DesignError(
                 "Every control must be penalised directly at high frequency (D12 needs full "
                 "column rank): give a control weight that is not zero and not strictly proper"
             )
-        if not _has_full_column_rank(D21.T):
+        if not has_full_column_rank(D21.T):
             raise DesignError(
                 "Every measurement must be disturbed directly (D21 needs full row rank): add "
                 "sensor noise as an input"
@@ -141,7 +141,7 @@ class StandardProblem:
         if not (np.abs(zeros.real) < _NEAR_AXIS * np.maximum(np.abs(zeros), 1e-2)).any():
             return 0.0
         rates = -np.concatenate([np.linalg.eigvals(self.plant.A), zeros]).real
-        return min(0.05 * rates[rates > 1e-6].min(initial=1.0), 1e-2)
+        return min(0.05 * float(rates[rates > 1e-6].min(initial=1.0)), 1e-2)
 
 
 def hinf_norm(system: Matrices, dt: float) -> float:
@@ -160,7 +160,7 @@ def hinf_norm(system: Matrices, dt: float) -> float:
     )
 
 
-def _has_full_column_rank(matrix: Array) -> bool:
+def has_full_column_rank(matrix: Array) -> bool:
     sizes = np.linalg.norm(matrix, axis=0)
     if matrix.shape[0] < matrix.shape[1] or not (sizes > 0).all():
         return False

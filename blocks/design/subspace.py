@@ -100,7 +100,7 @@ def _dynamics(u: Array, y: Array, order: int, horizon: int) -> tuple[Array, Arra
         raise DataError(
             "The inputs do not vary enough, or repeat each other. Excite each at random."
         )
-    R = np.linalg.qr(np.hstack([known, past, y_future]), mode="r")
+    R = np.asarray(np.linalg.qr(np.hstack([known, past, y_future]), mode="r"))
     first, last = known.shape[1], known.shape[1] + past.shape[1]
     sight = np.linalg.svd(R[first:last, last:].T, full_matrices=False)[0][:, :order]
     outputs = y.shape[1]

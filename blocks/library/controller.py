@@ -145,6 +145,8 @@ def _tracking_gain(A: Array, C: Array, fade: float) -> Array:
     # Without process noise the Riccati equation is linear in the inverse of its solution.
     inverse = np.linalg.inv(F)
     information = scipy.linalg.solve_discrete_lyapunov(inverse.T, inverse.T @ H.T @ H @ inverse)
-    P = np.linalg.pinv(information, rcond=1e-13, hermitian=True)
+    sizes = np.sqrt(np.maximum(information.diagonal(), 1e-300))
+    sizes = np.outer(sizes, sizes)
+    P = np.linalg.pinv(information / sizes, rcond=1e-13, hermitian=True) / sizes
     gain = radius * F @ P @ H.T @ np.linalg.inv(H @ P @ H.T + np.eye(len(C)))
     return scale[:, None] * (U[:, :slow] @ gain)

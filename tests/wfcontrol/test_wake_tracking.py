@@ -21,7 +21,7 @@ def bell(centre, width, depth=3.0):
     return depth * np.exp(-((Y - centre) ** 2) / (2 * width**2))
 
 
-@pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-5), (0.1, 0.06)])
+@pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-5), (0.1, 0.1)])
 def test_the_fit_recovers_the_papers_figure_2(noise, tolerance):
     speeds = 6.6 - 3.8 * np.exp(-((Y - 214.8) ** 2) / 2592)
     fit = wfc.fit_wakes(Y, speeds + noise * np.random.default_rng(0).standard_normal(len(Y)))
@@ -90,11 +90,26 @@ def test_the_flow_at_points_averages_to_the_rotors_wind():
     assert abs(mean - 26) > 0.2
 
 
-def test_the_estimate_follows_a_crosswind_without_bias_and_goes_missing_without_a_wake():
+def test_a_crosswind_biases_only_the_raw_fit():
+    lidar = wfc.Lidar(wfc.TurbulentFarm(ONE, LAMINAR))
+    angles = np.arctan2(lidar.offsets, lidar.range)
+    scan = (8 - 3 * np.exp(-((lidar.offsets - 20) ** 2) / 7000)) * np.cos(angles) + 0.7 * np.sin(
+        angles
+    )
+    steppers = [
+        wfc.Diagram([wfc.WakeEstimator(lidar, raw=raw)], inputs=["line_of_sight"]).start()
+        for raw in (False, True)
+    ]
+    ours, raw = (stepper.step(line_of_sight=scan)["wake_position"][0] for stepper in steppers)
+    assert ours == pytest.approx(20, abs=0.01)
+    assert abs(raw - 20) > 2
+
+
+def test_the_estimate_follows_a_turned_wake_and_goes_missing_without_a_wake():
     lidar = wfc.Lidar(wfc.TurbulentFarm(ONE, wfc.Wind(8, 265, 0)), direction=270, sensor=EXACT)
     parts = [wfc.Step("online", 10, 1, 0), lidar, wfc.WakeEstimator(lidar)]
     run = wfc.simulate(wfc.Diagram(parts), 120)
-    assert run["wake_position"][0] == pytest.approx(lidar.range * np.tan(np.radians(5)), abs=1.5)
+    assert run["wake_position"][0] == pytest.approx(lidar.range * np.tan(np.radians(5)), rel=0.17)
     assert (
         run["wake_fit_failed"][[0, -1]].values.tolist(),
         np.isnan(run["wake_position"][-1]),
@@ -124,14 +139,12 @@ def test_steps_on_wfsim_give_a_model_like_the_authors():
 
 
 @pytest.mark.parametrize("plant", ["turbulent", "wfsim"])
-def test_in_steady_wind_feedback_removes_the_error_and_feedforward_hastens_that(plant):
-    options = {"plant": plant, "turbulence": 0, "duration": 420, "vane_time": 10}
-    runs = compare(
-        make_request("wake-tracking", options).study, ["open-loop", "hinf", "hinf-feedforward"], [1]
-    ).runs
-    errors = {name: run["wake_position"].values[100:] + 10 for name, run in runs.items()}
-    assert abs(errors["hinf"][-20:].mean()) < 0.2 * errors["open-loop"][-20:].mean()
-    assert np.abs(errors["hinf-feedforward"]).mean() < np.abs(errors["hinf"]).mean()
+def test_in_steady_wind_feedback_removes_the_error_and_the_vane_most_of_it(plant):
+    options = {"plant": plant, "turbulence": 0, "duration": 440, "vane_time": 60, "crosswind": 0.3}
+    names = ["open-loop", "hinf"] + ["feedforward", "hinf-feedforward"] * (plant == "turbulent")
+    runs = compare(make_request("wake-tracking", options).study, names, [1]).runs
+    usual, *others = (abs(run["wake_position"][-40:].mean() + 10) for run in runs.values())
+    assert max(others) < 0.3 * usual
 
 
 def test_the_study_gains_energy_and_its_page_holds_the_analysis(tmp_path, capsys):

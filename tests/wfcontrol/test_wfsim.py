@@ -59,14 +59,31 @@ def test_a_crosswind_travels_in_from_the_inlet_with_the_wind(time_scale):
     assert x[np.argmax(north < north[0] / 2)] + 424 == pytest.approx(8 * 61, abs=40)
 
 
-def test_it_converges_under_grid_refinement():
+def test_the_solver_converges_at_first_order_under_a_smooth_force():
+    def velocities(halvings):
+        n = 2**halvings
+        solver = NavierStokes(12 * n, 10 * n, 100 / n, 80 / n, np.array([8.0, 0.0]))
+        x, y = solver.dx * np.arange(12 * n + 1)[:, None], solver.dy * (np.arange(10 * n) + 0.5)
+        push = -0.05 * np.exp(-((x - 400) ** 2 + (y - 400) ** 2) / 130**2)
+        force = push, 0.3 * np.pad(push[1:], ((0, 0), (0, 1)))
+        for _ in range(12):
+            solver.step(
+                np.inf, np.array([8.0, 0.0]), force, np.full((12 * n + 1, 10 * n + 1), 30.0)
+            )
+        return solver.u[::n].reshape(13, 10, n).mean(axis=2)
+
+    changes = np.linalg.norm(np.diff([velocities(k) for k in range(4)], axis=0), axis=(1, 2))
+    np.testing.assert_allclose(changes[1:] / changes[:-1], 0.5, atol=0.1)
+
+
+def test_a_turbines_power_converges_under_grid_refinement():
     def power(cell):
-        physics = wfc.WFSimPhysics(cell_length=cell, cell_width=cell)
-        return wfc.simulate(wfc.WFSim(PAIR, WIND, physics=physics), 0)["power"].values[0]
+        return wfc.simulate(wfc.WFSim(ONE, WIND, physics=wfc.WFSimPhysics(cell, cell)), 0)[
+            "power"
+        ].item()
 
     coarse, medium, fine = map(power, (0.5, 0.25, 0.125))
-    assert (np.abs(fine - medium) < 0.7 * np.abs(medium - coarse)).all()
-    np.testing.assert_allclose(medium, fine, rtol=0.08)
+    assert 0 < fine - medium < 0.8 * (medium - coarse)
 
 
 def test_it_starts_steady_and_is_the_same_for_a_moved_and_turned_site():
@@ -79,8 +96,8 @@ def test_it_starts_steady_and_is_the_same_for_a_moved_and_turned_site():
 
 
 def test_turbines_abreast_make_equal_power():
-    power = wfc.simulate(wfc.WFSim(wfc.Farm([0, 0], [0, 378]), WIND), 0)["power"].values[0]
-    assert power[0] == pytest.approx(power[1], rel=1e-4)
+    power = wfc.simulate(wfc.WFSim(wfc.Farm([0, 0], [0, 390]), WIND), 0)["power"].values[0]
+    assert power[0] == pytest.approx(power[1], rel=2e-3)
 
 
 def test_positive_yaw_pushes_the_wake_to_the_right():

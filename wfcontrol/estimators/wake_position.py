@@ -28,11 +28,13 @@ class WakeEstimator(Block):
     raw
         Fit the line-of-sight speeds as they are, like Raach et al. By default they are divided by
         the cosine of each beam's angle and may slope, so that a crosswind does not bias the fit.
+        The price is that the top-hat wake of `TurbulentFarm` reads 15 % too far off the axis.
 
     Examples
     --------
     >>> import wfcontrol as wfc
-    >>> lidar = Lidar(wfc.TurbulentFarm(wfc.Farm([0], [0]), wfc.Wind(8, 270, 0), initial_heading=250))
+    >>> plant = wfc.TurbulentFarm(wfc.Farm([0], [0]), wfc.Wind(8, 270, 0), initial_heading=250)
+    >>> lidar = Lidar(plant)
     >>> run = wfc.simulate(wfc.Diagram([lidar, WakeEstimator(lidar)]), duration=0)
     >>> round(run["wake_position"].item())
     -33

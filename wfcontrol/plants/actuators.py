@@ -44,7 +44,7 @@ class Actuators:
 class Drives:
     """The turbines of one run: their headings, and the limits on their power and thrust.
 
-    A plant sets what the rotors make of its flow, and `_unlimited`: power and thrust without limits.
+    A subclass sets what the rotors make of the flow, and `_unlimited`: that without the limits.
     """
 
     misalignment: Array

@@ -28,10 +28,11 @@ class TurbulentFarm(FarmPlant):
     all inputs are optional, and no output feeds through.
 
     Inputs are `power_setpoint` (W) and `thrust_setpoint` (N), of which the stricter acts;
-    `heading_setpoint` (compass deg), without which, or where it is NaN, nacelles follow the mean wind; and `online`
-    (1 or 0). The measurements are `power`, `wind_speed` (over the rotor), `wind_direction`,
-    `heading` and `thrust`. Runs also hold what no block may read: `true_power` and so on,
-    `true_available_power`, `true_misalignment`, `free_wind_speed` and `free_wind_direction`.
+    `heading_setpoint` (compass deg), without which, or where it is NaN, nacelles follow the mean
+    wind; and `online` (1 or 0). The measurements are `power`, `wind_speed` (over the rotor),
+    `wind_direction`, `heading` and `thrust`. Runs also hold what no block may read: `true_power`
+    and so on, `true_available_power`, `true_misalignment`, `free_wind_speed` and
+    `free_wind_direction`.
 
     Parameters
     ----------

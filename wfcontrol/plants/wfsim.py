@@ -43,7 +43,8 @@ class WFSim(FarmPlant):
 
     It has the ports of `TurbulentFarm`, and starts from the steady flow. The inflow is uniform,
     so the wind's turbulence plays no part; a crosswind is a turn of the wind, by up to 30 degrees.
-    Of a turbine, only the diameter and the rated power count.
+    Of a turbine, only the diameter and the rated power count, and its position is rounded
+    to the grid.
 
     Parameters
     ----------
@@ -87,7 +88,7 @@ class WFSim(FarmPlant):
             # Full thrust on the undisturbed flow would stop it, so the thrust comes in gently.
             change = flow.relax(discs.loading * min(iteration / 5, 1.0), discs.heading)
             discs.meet(flow, self.physics.power_factor)
-            if iteration > 5 and change < 1e-6:
+            if iteration > 5 and change < 1e-5:
                 return flow, discs
         # With little mixing the iteration finds no rest, so the wind blows through twice instead.
         for _ in range(round(2 * flow.length / wind.speed / self.physics.time_scale / self.dt)):

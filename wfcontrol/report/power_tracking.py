@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -59,7 +60,12 @@ def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterato
         loop = Diagram([Source("power_reference", base), study.plant(), *study.controller(name)])
         wire = f"power_tracking_{name}.power_error"
         linear = loop.linearize(at=_SETTLED, seed=seed, outputs=["power_setpoint"])
-        multisine = {"amplitude": 0.004 * base, "period": 100.0, "periods": 3, "highest": 2.0}
+        multisine: dict[str, Any] = {
+            "amplitude": 0.004 * base,
+            "period": 100.0,
+            "periods": 3,
+            "highest": 2.0,
+        }
         measured = measure_response(loop, wire, **multisine, settle=_SETTLED, seed=seed)
         return LoopCheck(linear.loop_at(wire), measured)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -65,7 +66,8 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     design.plot(figure.subplots(1, 3))
     caption = (
-        f"Designed on the first model with the weights of Raach et al.: gamma is {design.gamma:.3f} "
+        f"Designed on the first model with the weights of Raach et al., that on yaw times "
+        f"{study.settings.yaw_weight:g}: gamma is {design.gamma:.3f} "
         f"on the sampled loop, against an optimum of {design.optimal_gamma:.3f}."
     )
     yield Section("H-infinity design", caption, figure)
@@ -83,7 +85,10 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
     steady, model = study.steady_diagram(), study.plant_model()
     loop = steady.linearize(at=study.start, models={"farm": model}).loop_at("yaw")
     crossover = frequency_response(design.loop.S).bandwidth
-    multisine = {"period": period * round(5.5 / crossover / period), "highest": 6 * crossover}
+    multisine: dict[str, Any] = {
+        "period": period * round(5.5 / crossover / period),
+        "highest": 6 * crossover,
+    }
     measured = measure_response(
         steady, "yaw", amplitude=1.0, **multisine, periods=2, settle=500, seed=seed
     )

@@ -45,6 +45,7 @@ class WakeTrackingSettings(study.Settings):
     position: float = Field(-10.0, description="The wake's wanted position, to the left (m)")
     distance: float = Field(3.0, ge=1, le=6, description="Where the lidar scans (diameters)")
     period: int = Field(5, ge=1, le=30, description="The controller's sample period (s)")
+    yaw_weight: float = Field(10.0, gt=0, description="hinf: factor on the paper's yaw weight")
     vane_time: float = Field(200.0, gt=0, description="feedforward: smoothing of the vane (s)")
 
     def default_farm(self, turbine: Turbine) -> Farm:
@@ -105,8 +106,8 @@ class WakeTracking:
     @cached_property
     def design(self) -> MixedSensitivityDesign:
         diameter, settings = self.inputs.farm.diameter[self.turbine], self.settings
-        weights = wake_tracking_weights(diameter, self.steady.speed, settings.distance)
-        return mixsyn(self.design_model, *weights, dt=settings.period)
+        w_s, w_u = wake_tracking_weights(diameter, self.steady.speed, settings.distance)
+        return mixsyn(self.design_model, w_s, settings.yaw_weight * w_u, dt=settings.period)
 
     def plant_model(self) -> control.StateSpace:
         """From `yaw` to `wake_position`, for the plant that is simulated."""

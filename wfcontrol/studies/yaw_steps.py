@@ -40,7 +40,7 @@ def make_plant(kind: str, farm: Farm, wind: Wind, **options: Any) -> FarmPlant:
 def yaw_step_model(
     kind: str, turbine: Turbine, speed: float, distance: float, yaw: float
 ) -> Identification:
-    """The paper's grey box on WFSim; on TurbulentFarm, whose wake only travels, a lag and a delay."""
+    """The paper's grey box on WFSim; a lag and a delay on TurbulentFarm."""
     farm, wind = Farm([0], [0], turbine), Wind(speed, 270, 0)
     options = {"dt": _PERIOD, "actuators": Actuators(yaw_rate=1), "initial_heading": 270 - yaw}
     lidar = Lidar(make_plant(kind, farm, wind, **options), distance=distance, sensor=Sensor())

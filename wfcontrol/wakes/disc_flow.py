@@ -43,7 +43,7 @@ class WFSimPhysics:
     """
 
     cell_length: float = 0.337
-    cell_width: float = 0.253
+    cell_width: float = 0.25
     force_factor: float = 1.5
     power_factor: float = 0.95
     mixing_slope: float = 0.2
@@ -78,7 +78,7 @@ class DiscFlow:
             farm.diameter.max(),
         )
         cell = np.array([physics.cell_length, physics.cell_width]) * small
-        # The first row stands on a face, and the farm in the middle of the width.
+        # The first turbine fits the grid exactly, and the farm stands near the middle of the width.
         upstream = math.ceil(_UPSTREAM * large / cell[0]) * cell[0]
         extent = np.ptp(hubs, axis=0) + np.array(
             [upstream + _DOWNSTREAM * large, 2 * _ASIDE * large]
@@ -87,16 +87,26 @@ class DiscFlow:
         if 6 * nx * ny**2 > _LARGEST_BAND:
             raise DesignError(f"A grid of {nx} by {ny} cells is too large. Take wider cells.")
         middle = (hubs[:, 1].min() + hubs[:, 1].max()) / 2
-        self._origin = np.array([hubs[:, 0].min() - upstream, middle - ny * cell[1] / 2])
+        lead = np.lexsort(hubs.round(3).T[::-1])[0]
+        edge = hubs[lead, 1] - max(round(farm.diameter[lead] / cell[1]), 1) * cell[1] / 2
+        below = math.floor((edge - middle) / cell[1] + ny / 2 + 0.5 + 1e-6)
+        self._origin = np.array([hubs[lead, 0] - upstream, edge - below * cell[1]])
         self._hubs = hubs - self._origin
         self.solver = NavierStokes(nx, ny, cell[0], cell[1], np.array([wind.speed, 0.0]))
 
         self.length = nx * cell[0]
         self._column = np.round(self._hubs[:, 0] / cell[0]).astype(int)
-        self._on_u = self._covered((np.arange(ny) + 0.5) * cell[1])
-        self._on_v = self._covered(np.arange(ny + 1) * cell[1])
+        # A disc takes whole cells. A partly covered one would flow faster, and make a turbine's
+        # power depend on where the grid happens to lie.
+        cells = np.maximum(np.round(farm.diameter / cell[1]), 1)
+        first = np.floor(self._hubs[:, 1] / cell[1] - cells / 2 + 0.5 + 1e-6)
+        self._hubs[:, 1] = (first + cells / 2) * cell[1]
+        covered = (np.arange(ny) >= first[:, None]) & (np.arange(ny) < (first + cells)[:, None])
+        self._on_u = covered * (farm.diameter / (cells * cell[1]))[:, None]
         self._mixing, self._angle = self._mixing_length(0.0), 0.0
         self._inflow = np.array([wind.speed, 0.0])
+        self._damping = 0.3
+        self._last_miss: Array | None = None
 
     def disc_speeds(self, headings: Array) -> tuple[Array, Array]:
         """The means over each disc of the squared and the cubed speed normal to it."""
@@ -134,8 +144,14 @@ class DiscFlow:
         if not self._inflow[0]:
             return 0.0
         solver.step(np.inf, self._inflow, self._forces(loading, headings), self._mixing)
-        solver.u, solver.v = u + 0.5 * (solver.u - u), v + 0.5 * (solver.v - v)
-        return float(np.abs(solver.u - u).max())
+        miss = solver.u - u
+        if self._last_miss is not None and (change := miss - self._last_miss).any():
+            # Aitken's choice of the damping: a fine grid needs more of it than a coarse one.
+            aitken = -self._damping * np.vdot(self._last_miss, change) / np.vdot(change, change)
+            self._damping = float(np.clip(aitken, 0.05, 0.9))
+        self._last_miss = miss
+        solver.u, solver.v = u + self._damping * miss, v + self._damping * (solver.v - v)
+        return float(np.abs(miss).max())
 
     def at(self, points: Array) -> Array:
         """East and north velocity (m/s), at metres from the farm's centre; edge values outside."""
@@ -144,11 +160,6 @@ class DiscFlow:
         u = ndimage.map_coordinates(solver.u, [x, y - 0.5], order=1, mode="nearest")
         v = ndimage.map_coordinates(solver.v, [x - 0.5, y], order=1, mode="nearest")
         return np.column_stack([u, v]) @ axes
-
-    def _covered(self, centres: Array) -> Array:
-        """The share of each cell's width that each disc covers, as (turbine, cell)."""
-        reach = self._farm.diameter[:, None] / 2 - np.abs(centres - self._hubs[:, 1:])
-        return np.clip(reach / self.solver.dy + 0.5, 0.0, 1.0)
 
     def _normal_speed(self, headings: Array) -> Array:
         """As (turbine, cell of its column)."""
@@ -172,8 +183,8 @@ class DiscFlow:
         turned = np.radians(angle_difference(self._axis, headings))[:, None]
         along, across = np.zeros_like(solver.u), np.zeros_like(solver.v)
         np.add.at(along, self._column, -push * self._on_u * np.cos(turned))
-        padded = np.pad(push, ((0, 0), (1, 1)), mode="edge")
-        side = -(padded[:, 1:] + padded[:, :-1]) / 2 * self._on_v * np.sin(turned)
+        padded = np.pad(push * self._on_u, ((0, 0), (1, 1)))
+        side = -(padded[:, 1:] + padded[:, :-1]) / 2 * np.sin(turned)
         # Over three cells' length, centred on the disc.
         for offset, share in zip(range(-2, 2), (1 / 6, 1 / 3, 1 / 3, 1 / 6), strict=True):
             np.add.at(across, self._column + offset, physics.side_force_factor * share * side)

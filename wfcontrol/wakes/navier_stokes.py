@@ -106,7 +106,7 @@ class NavierStokes:
             (at[:, :-2], -v_centre[:, :-1] / dy, 0.0),
             (at[:, 2:], v_centre[:, 1:] / dy, 0.0),
         ]
-        terms = []
+        terms: list[tuple] = []
         for rows, sides in ((self._u_at[1:-1], u_sides), (self._v_at[:, 1:-1], v_sides)):
             own = 1 / dt + sum(np.maximum(flux, 0) + mix for _, flux, mix in sides)
             terms += [(rows, rows, own)]
@@ -114,7 +114,7 @@ class NavierStokes:
 
         known = np.concatenate([(u / dt + force[0]).ravel(), (v / dt + force[1]).ravel()])
         # The first column's western neighbour is the inflow, not itself.
-        rows, _, west = terms[6]
+        rows, _, west = terms[2 + len(u_sides)]
         known[rows[0]] -= west[0] * inflow[1]
         west[0] = 0.0
         return _matrix((self._faces, self._faces), *terms), known
