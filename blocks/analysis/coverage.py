@@ -78,14 +78,16 @@ class Coverage:
         return max(pair.spare, key=lambda name: float(np.linalg.norm(pair.spare[name] @ helps)))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the square roots of the Gramian's eigenvalues, over the largest."""
+        """Draw the square roots of the Gramian's eigenvalues over the largest, up to the rank."""
         (ax,) = plots.axes_grid(ax)
         strengths = np.linalg.svd(self._factor, compute_uv=False)[: self.rank]
-        ax.semilogy(1 + np.arange(len(strengths)), strengths / strengths[:1], ".-", **style)
+        (line,) = ax.semilogy(
+            1 + np.arange(len(strengths)), strengths / strengths[:1], ".-", **style
+        )
         ax.set_xlim(0.5, self.order + 0.5)
         ax.locator_params(axis="x", integer=True)
         if not self.complete:
-            ax.axvspan(self.rank + 0.5, self.order + 0.5, color="0.85", label="not covered")
+            ax.axvline(self.rank + 0.5, color=line.get_color(), linestyle=":")
         return plots.finish(ax, "Direction of the state, strongest first", "Relative strength (-)")
 
     def __str__(self) -> str:

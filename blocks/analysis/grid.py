@@ -10,7 +10,7 @@ from blocks.core.numbers import Array
 from blocks.core.transfer import Transfer
 
 _LARGEST_STEP = 0.2  # of the complex logarithm between neighbours
-_CHEAP = 1500  # states x channels up to which every possible delay is resolved from the start
+_CHEAP = 3000  # states x lifted inputs up to which every possible delay is resolved from the start
 
 
 def sweep(
@@ -26,7 +26,7 @@ def sweep(
     the largest value (or times 1, if that is less).
     """
     evaluate = evaluate or transfer.at
-    cheap = transfer.A.shape[0] * len(transfer.inputs) <= _CHEAP
+    cheap = transfer.A.shape[0] * transfer.B.shape[1] <= _CHEAP
     omega = _first_guess(transfer, highest or transfer.nyquist_frequency, cheap)
     values = evaluate(omega)
     budget = len(omega) + (8000 if cheap else 60)

@@ -59,7 +59,7 @@ class MeasuredResponse:
         omega = self.frequencies
         if loop is not None:
             top = min(1.5 * omega[-1], loop.T.nyquist_frequency)
-            fine = np.geomspace(omega[0] / 1.5, top, 50)
+            fine = np.geomspace(omega[0] / 1.5, top, 150)
             T = loop.T.select(self.channel, self.channel).at(fine)[:, 0]
             plots.gains(fine, T, gain, {"color": "C0", "label": "T, linear"})
             plots.gains(fine, 1 - T, gain, {"color": "C1", "label": "S, linear"})

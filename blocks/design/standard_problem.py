@@ -141,7 +141,7 @@ class StandardProblem:
         if not (np.abs(zeros.real) < _NEAR_AXIS * np.maximum(np.abs(zeros), 1e-2)).any():
             return 0.0
         rates = -np.concatenate([np.linalg.eigvals(self.plant.A), zeros]).real
-        return min(0.05 * float(rates[rates > 1e-6].min(initial=1.0)), 1e-2)
+        return 0.05 * float(np.min(rates[rates > 1e-6], initial=0.2))
 
 
 def hinf_norm(system: Matrices, dt: float) -> float:

@@ -58,6 +58,8 @@ def _sections(comparison: Comparison) -> Iterator[Section]:
     yield from page.results(comparison)
     for controller in comparison.runs:
         yield diagram_section(controller, study.diagram(controller, seed))
+    if not study.settings.analysis:
+        return
     try:
         yield from page.analysis(study, list(comparison.runs), seed)
     except DesignError as error:

@@ -30,6 +30,7 @@ class Settings(pydantic.BaseModel):
     gaps: Literal["refuse", "interpolate", "hold"] = Field(
         "refuse", description="Empty cells in time series: refuse, interpolate or hold"
     )
+    analysis: bool = Field(True, description="Put the linear analysis in the report")
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of the files")
 
     layout_settings: ClassVar[Sequence[str]] = ()
