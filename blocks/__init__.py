@@ -29,6 +29,7 @@ from blocks.design.subspace import identify_subspace
 from blocks.design.weights import roll_off_weight, sensitivity_weight
 from blocks.library.controller import LinearController
 from blocks.library.delay import Delay
+from blocks.library.ensemble.block import EnsembleKalmanFilter, Localization, Parameter, Shapes
 from blocks.library.filters import IntervalMean, LowPass, MovingAverage, RateLimit
 from blocks.library.kalman.block import KalmanFilter
 from blocks.library.linear import Linear
@@ -52,6 +53,7 @@ __all__ = [
     "Delay",
     "DesignError",
     "Diagram",
+    "EnsembleKalmanFilter",
     "FrequencyResponse",
     "Gain",
     "GangOfFour",
@@ -63,6 +65,7 @@ __all__ = [
     "LinearController",
     "LinearModel",
     "Linearization",
+    "Localization",
     "Loop",
     "LowPass",
     "Margins",
@@ -70,6 +73,7 @@ __all__ = [
     "MixedSensitivityDesign",
     "MovingAverage",
     "Noise",
+    "Parameter",
     "Plan",
     "PolesAndZeros",
     "Port",
@@ -77,6 +81,7 @@ __all__ = [
     "Robustness",
     "Run",
     "Saturation",
+    "Shapes",
     "SimulationError",
     "SolverStatus",
     "Source",

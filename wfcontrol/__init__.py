@@ -28,7 +28,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
-            return _import_module("blocks.core.run").package_version()
+            return _import_module("blocks.core.stored").package_version()
         if name == "__all__" or not name.startswith("_"):
             api = _import_module("wfcontrol._api")
             if name == "__all__" or name in api.__all__:

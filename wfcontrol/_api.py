@@ -2,46 +2,81 @@
 
 import blocks
 from blocks import *  # noqa: F403
+from wfcontrol.controllers.economic.block import EconomicMPC
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.power_trim import PowerTrim
+from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand, wake_tracking_weights
+from wfcontrol.controllers.yaw_table import YawTable
+from wfcontrol.estimators.ambient import AmbientEstimator
+from wfcontrol.estimators.ambient_observability import AmbientObservability, ambient_observability
+from wfcontrol.estimators.dead_band import DirectionDeadBand
+from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
 from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
 from wfcontrol.plants.actuators import Actuators
+from wfcontrol.plants.blade_loads import BladeLoads
+from wfcontrol.plants.floridyn import FLORIDyn
 from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.plants.sensors import Sensor, Sensors
+from wfcontrol.plants.steady_farm import SteadyFarm
+from wfcontrol.plants.steering_model import steering_model
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.plants.wfsim import WFSim
+from wfcontrol.report.animation import animate_flow
 from wfcontrol.report.metrics import PJMScore, damage_equivalent_load, pjm_score
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
-from wfcontrol.studies.regulation_signal import regulation_signal
+from wfcontrol.site.wind_rose import WindRose
+from wfcontrol.studies.signals import regulation_signal
 from wfcontrol.wakes.disc_flow import WFSimPhysics
+from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.flow import FlowPhysics
+from wfcontrol.wakes.gaussian.calibration import Calibration, calibrate
+from wfcontrol.wakes.gaussian.energy import AnnualEnergy, annual_energy
+from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.observations import MeasuredFlow, MeasuredPower
+from wfcontrol.wakes.gaussian.optimize import optimize_yaw
 from wfcontrol.wakes.profile_fit import WakeFit, fit_wakes
 from wfcontrol.wakes.top_hat import FrandsenWake, JensenWake
 
 __all__ = [
     "Actuators",
+    "AmbientEstimator",
+    "AmbientObservability",
+    "AnnualEnergy",
+    "BladeLoads",
+    "Calibration",
+    "DirectionDeadBand",
+    "EconomicMPC",
+    "FLORIDyn",
+    "FLORIDynEstimator",
+    "FLORIDynNoise",
+    "FLORIDynPhysics",
     "Farm",
     "FlowEstimator",
     "FlowNoise",
     "FlowPhysics",
     "FlowPredictor",
     "FrandsenWake",
+    "GaussianWake",
     "JensenWake",
     "Lidar",
+    "MeasuredFlow",
+    "MeasuredPower",
     "PJMScore",
     "PowerTrackingMPC",
     "PowerTrackingPI",
     "PowerTrim",
     "Sensor",
     "Sensors",
+    "SteadyFarm",
+    "TableSteering",
     "Turbine",
     "TurbulentFarm",
     "WFSim",
@@ -50,15 +85,23 @@ __all__ = [
     "WakeFeedforward",
     "WakeFit",
     "Wind",
+    "WindRose",
     "YawCommand",
+    "YawTable",
+    "ambient_observability",
+    "animate_flow",
+    "annual_energy",
+    "calibrate",
     "damage_equivalent_load",
     "fit_wakes",
+    "optimize_yaw",
     "pjm_score",
     "read_farm",
     "read_signal",
     "read_turbine",
     "read_wind",
     "regulation_signal",
+    "steering_model",
     "wake_tracking_weights",
 ]
 __all__ += blocks.__all__

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-_STUDY = "A built-in study (power-tracking, wake-tracking) or a YAML file."
+_STUDY = "A built-in study (power-tracking, wake-tracking, steady-steering) or a YAML file."
 
 
 @app.callback(invoke_without_command=True)

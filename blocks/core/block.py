@@ -53,6 +53,9 @@ class Block(metaclass=_Sealing):
         Bare names will do where size and unit may come from the wire.
     prepare_inputs : sequence of str, optional
         The inputs that `prepare` reads; by default all that any output feeds through.
+    vectorized : bool
+        That the methods also take a stack of states and inputs, with members along the first
+        axis. An ensemble then runs in one call.
 
     Examples
     --------
@@ -76,6 +79,7 @@ class Block(metaclass=_Sealing):
     inputs: Sequence[Port] = ()
     outputs: Sequence[Port] = ()
     prepare_inputs: Sequence[str] | None = None
+    vectorized: bool = False
 
     _sealed = False
     _arguments: Mapping[str, Any]

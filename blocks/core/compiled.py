@@ -11,12 +11,18 @@ import numba
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-def compiled(function: Kernel) -> Kernel:
+def compiled(function: Kernel, **options: Any) -> Kernel:
     """Compile on first use, and keep the result on disk wherever there is a place to write."""
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(**options)(function)
+
+
+def compiled_for_speed(function: Kernel) -> Kernel:
+    """Likewise, but free to reorder sums, so that loops fill the vector units. No NaN or inf."""
+    return compiled(function, fastmath=True)
 
 
 def is_cached(kernel: Any) -> bool:

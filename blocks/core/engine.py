@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
@@ -82,6 +83,12 @@ class Engine:
         ]
         seed = count(seed, "The seed", least=0)
         self.states = [n.block.initial_state(random_stream(seed, n.path)) for n in program.nodes]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Engine:
+        """Blocks and emitted values never change, so the copy shares them."""
+        twin = copy.copy(self)
+        twin.values, twin.states = list(self.values), copy.deepcopy(self.states, memo)
+        return twin
 
     def _new_slot(self, port: Port) -> int:
         try:

@@ -5,22 +5,20 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib import metadata
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blocks.core import run_plot
-from blocks.core.errors import DataError, suggestion
+from blocks.core.errors import suggestion
 from blocks.core.files import atomic_path
 from blocks.core.settings import describe
+from blocks.core.stored import StoredFormat
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-FORMAT = "wfcontrol-run"
-FORMAT_VERSION = 1
+FORMAT = StoredFormat("wfcontrol-run", 1, "run")
 
 
 class Run:
@@ -43,9 +41,7 @@ class Run:
         cls, dataset: xr.Dataset, settings: Mapping[str, Any], seed: int, slowest_step: float
     ) -> Run:
         dataset.attrs.update(
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
-            package_version=package_version(),
+            **FORMAT.attributes,
             seed=str(seed),  # Text, because NetCDF integers end at 64 bits.
             settings=json.dumps(describe(settings)),
             slowest_step_s=slowest_step,
@@ -91,24 +87,7 @@ class Run:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Run:
         """Read a run that `save` wrote."""
-        import xarray as xr
-
-        if not Path(path).is_file():
-            raise DataError(f"{path}: no such file")
-        try:
-            dataset = xr.load_dataset(
-                path, engine="h5netcdf", decode_times=False, decode_timedelta=False
-            )
-        except (OSError, ValueError, KeyError) as error:
-            raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
-        if dataset.attrs.get("format") != FORMAT:
-            raise DataError(f"{path} is a NetCDF file, but not a saved run")
-        if (version := dataset.attrs.get("format_version")) != FORMAT_VERSION:
-            raise DataError(
-                f"{path} has run format {version}, and this release reads format "
-                f"{FORMAT_VERSION}. Upgrade wfcontrol."
-            )
-        return cls(dataset)
+        return cls(FORMAT.load(path))
 
     def plot(
         self,
@@ -131,10 +110,3 @@ class Run:
         time = self.dataset["time"].values
         span = f"{len(time)} samples up to {time[-1]:g} s" if len(time) else "no samples"
         return f"<Run of {span}, seed {self.seed}: {', '.join(self)}>"
-
-
-def package_version() -> str:
-    try:
-        return metadata.version("wfcontrol")
-    except metadata.PackageNotFoundError:
-        return "unknown"

@@ -1,56 +1,50 @@
-"""The LES runs, and TurbulentFarm set up like them."""
-
-from dataclasses import dataclass
+"""TurbulentFarm set up like the LES runs."""
 
 import numpy as np
 
 import wfcontrol as wfc
 from tests.reference_data import reference_table
 
-
-@dataclass(frozen=True)
-class SteadyCase:
-    farm: wfc.Farm
-    speed: float
-    turbulence: float
-    yaw: np.ndarray
-    power: np.ndarray
-
-    def ratios(self, power):
-        """Powers of the waked turbines over the front row's, which cancels the inflow's level."""
-        front = self.farm.x < self.farm.x.min() + 1
-        unyawed = np.cos(np.radians(self.yaw[front])) ** 1.88
-        return power[~front] / np.mean(power[front] / unyawed)
+_APART = 9000.0  # m, beyond the reach of any wake
 
 
-def steady_cases():
-    """The time-averaged SOWFA runs below rated speed, of up to twelve turbines."""
-    turbines = reference_table("les/sowfa_steady_turbines.csv").groupby("case")
-    cases = []
-    for case in reference_table("les/sowfa_steady_cases.csv").itertuples():
-        rows = turbines.get_group(case.case)
-        if case.floris_speed_m_s < 10.6 and len(rows) <= 12:
-            farm = wfc.Farm(rows.x_m, rows.y_m)
-            yaw, power = rows.yaw_deg.to_numpy(), rows.power_kW.to_numpy() * 1e3
-            cases.append(SteadyCase(farm, case.floris_speed_m_s, case.floris_ti, yaw, power))
-    return cases
+def by_inflow(series):
+    groups = {}
+    for each in series:
+        groups.setdefault((each.speed, each.turbulence), []).append(each)
+    return list(groups.values())
 
 
-def mean_power(case, physics, duration, seed=0):
-    """Time-mean powers of TurbulentFarm in a steady case."""
-    heading = 270 - case.yaw
-    wind = wfc.Wind(case.speed, 270, case.turbulence)
-    plant = wfc.TurbulentFarm(case.farm, wind, dt=10, physics=physics, initial_heading=heading)
-    loop = wfc.Diagram([wfc.Source("heading_setpoint", heading), plant])
-    return wfc.simulate(loop, duration, seed, record=["power"])["power"].mean("time").values
+def mean_powers(series, physics, duration, seed):
+    """Time-mean powers, as (run, turbine), for each of several series in one inflow.
+
+    They stand side by side in one farm. A series meets the same turbulence in each of its runs.
+    """
+    x = np.concatenate([each.farm.x for each in series])
+    y = np.concatenate([each.farm.y + 2 * _APART * k for k, each in enumerate(series)])
+    farm, wind = wfc.Farm(x, y), wfc.Wind(series[0].speed, 270, series[0].turbulence)
+    runs = []
+    for run in range(max(len(each.yaw) for each in series)):
+        heading = 270 - np.concatenate([each.yaw[run % len(each.yaw)] for each in series])
+        options = {"physics": physics, "initial_heading": heading, "sensors": wfc.Sensors.ideal()}
+        loop = wfc.Diagram(
+            [wfc.Source("heading_setpoint", heading), wfc.TurbulentFarm(farm, wind, 20, **options)]
+        )
+        runs.append(wfc.simulate(loop, duration, seed, record="power")["power"].values.mean(axis=0))
+    parts = np.split(np.array(runs), np.cumsum([len(each.farm) for each in series])[:-1], axis=1)
+    return [part[: len(each.yaw)] for part, each in zip(parts, series, strict=True)]
+
+
+def time_series_farm(name, turbine="dtu_10mw"):
+    layout = reference_table("les/layouts.csv").query("case == @name")
+    return wfc.Farm(layout.x_m, layout.y_m, turbine)
 
 
 def baseline(name):
     """The farm, wind and powers (W, after the start-up) of an unyawed SOWFA time series."""
-    layout = reference_table("les/layouts.csv").query("case == @name")
     wind = wfc.Wind(8, 270, 0.06) if "2t" in name else wfc.Wind(9, 270, 0.05)
     power = reference_table(f"les/{name}.csv").query("time_s > 300").filter(like="power")
-    return wfc.Farm(layout.x_m, layout.y_m, "dtu_10mw"), wind, power.to_numpy() * 1e3
+    return time_series_farm(name), wind, power.to_numpy() * 1e3
 
 
 def added_variation(power):
@@ -60,5 +54,25 @@ def added_variation(power):
 
 
 def plant_power(farm, wind, physics, seed, duration=700):
-    plant = wfc.TurbulentFarm(farm, wind, dt=2, physics=physics)
+    plant = wfc.TurbulentFarm(farm, wind, dt=4, physics=physics)
     return wfc.simulate(plant, duration, seed, record=["power"])["power"].values
+
+
+def yaw_step_response(turbulence, seeds):
+    """The second turbine's gain (W) from the yaw step of the LES, each second: its, and ours."""
+    step, base = (reference_table(f"les/sowfa_2t_{name}.csv") for name in ("yaw_step", "baseline"))
+    farm, wind = time_series_farm("sowfa_2t_yaw_step"), wfc.Wind(8, 270, turbulence)
+    plant = wfc.TurbulentFarm(farm, wind, actuators=wfc.Actuators(yaw_rate=2))
+
+    def replay(log, seed):
+        heading = log.time_s.to_numpy(), log[["nacelle_T0_deg", "nacelle_T1_deg"]].to_numpy()
+        loop = wfc.Diagram([wfc.Source("heading_setpoint", heading), plant])
+        return wfc.simulate(loop, 900, seed, record="power")["power"].values[:, 1]
+
+    ours = np.mean([replay(step, seed) - replay(base, seed) for seed in seeds], axis=0)
+    return 1e3 * (step.power_T1_kW - base.power_T1_kW).to_numpy(), ours
+
+
+def response_time(gain):
+    """From the step at 300 s until half the final gain is reached."""
+    return int(np.argmax(gain[300:] > 0.5 * gain[500:].mean()))

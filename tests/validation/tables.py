@@ -4,10 +4,17 @@ from concurrent.futures import ProcessPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
+from blocks.core.threads import limit_threads
+
+
+def _one_thread():
+    threadpool_limits(1)
+    limit_threads(1)
+
 
 def in_parallel(function, jobs):
     """`function(*job)` for each job, on all cores."""
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+    with ProcessPoolExecutor(initializer=_one_thread) as pool:
         return list(pool.map(function, *zip(*jobs, strict=True)))
 
 

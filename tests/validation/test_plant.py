@@ -3,8 +3,9 @@ import pytest
 
 import wfcontrol as wfc
 from tests.reference_data import reference_table
-from tests.validation import les
-from tests.validation.plant import ratio_errors
+from tests.validation import fit_wake, les
+from tests.validation.fit_plant import is_fitted
+from tests.validation.steady_les import all_series, mean_errors
 
 
 @pytest.mark.parametrize(
@@ -20,22 +21,31 @@ def test_built_in_turbines_match_the_published_tables(name, efficiency):
     )
 
 
-def test_mean_powers_are_near_les_that_was_not_fitted():
-    errors = np.concatenate([ratio_errors(case, 0) for case in les.steady_cases()[5::40]])
-    assert abs(errors.mean()) < 0.04
-    assert np.sqrt(np.mean(errors**2)) < 0.11
+def test_mean_powers_meet_les_that_was_not_fitted_as_well_as_floris_does():
+    series = [s for s in all_series() if not is_fitted(s) and s.speed == 8.38 and len(s.yaw) <= 4]
+    ours = mean_errors(series, les.mean_powers(series, wfc.FlowPhysics(), 8000, 0))
+    theirs = mean_errors(series, [each.predicted(wfc.GaussianWake.floris()) for each in series])
+    assert ours[0] <= theirs[0]
+    assert ours[1] <= theirs[1]
 
 
 def test_a_yaw_step_reaches_the_next_turbine_when_it_does_in_les():
-    def arrival(gain):
-        return 300 + np.argmax(gain[300:] > 0.5 * gain[500:].mean())
+    measured, ours = map(les.response_time, les.yaw_step_response(0.06, range(3)))
+    assert 135 <= ours <= 175
+    assert ours == pytest.approx(measured, abs=20)
 
-    farm, *_ = les.baseline("sowfa_2t_baseline")
-    step, base = (reference_table(f"les/sowfa_2t_{name}.csv") for name in ("yaw_step", "baseline"))
-    heading = step.time_s.to_numpy(), step[["nacelle_T0_deg", "nacelle_T1_deg"]].to_numpy()
-    plant = wfc.TurbulentFarm(farm, wfc.Wind(8, 270, 0), actuators=wfc.Actuators(yaw_rate=2))
-    power = wfc.simulate(wfc.Diagram([wfc.Source("heading_setpoint", heading), plant]), 900)[
-        "power"
-    ]
-    measured = arrival((step.power_T1_kW - base.power_T1_kW).to_numpy())
-    assert arrival(power.values[:, 1] - power.values[0, 1]) == pytest.approx(measured, abs=20)
+
+def test_the_calibrated_wake_is_truer_than_floris():
+    ours, theirs = (
+        mean_errors(all_series(), [each.predicted(wake) for each in all_series()])
+        for wake in (wfc.GaussianWake.calibrated(), wfc.GaussianWake.floris())
+    )
+    assert ours[0] < 1.35 < 2.3 < theirs[0]
+    assert ours[1] < theirs[1]
+
+
+def test_the_calibrated_wake_is_where_its_fit_ends():
+    wake = wfc.GaussianWake.calibrated()
+    again = fit_wake.fit(start=wake).wake
+    for name in fit_wake.FITTED:
+        assert getattr(again, name) == pytest.approx(getattr(wake, name), rel=0.03)

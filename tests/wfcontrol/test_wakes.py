@@ -18,7 +18,7 @@ def deficit(wake, distance, offset=0.0, ct=0.8, yaw=0.0, radius=0.5, ti=0.06):
     values = np.broadcast_arrays(
         distance, np.atleast_1d(offset), 0, radius, ct, np.radians(yaw), ti
     )
-    return wake.deficit(Encounters(*np.array(values, dtype=float)))
+    return wake.rotor_deficit(Encounters(*np.array(values, dtype=float)))
 
 
 @given(st.floats(0.2, 2), st.floats(0.2, 2), st.floats(0, 3))

@@ -14,13 +14,14 @@ from wfcontrol.io.study_file import read_study_file
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.dynamic_steering import DynamicSteering
 from wfcontrol.studies.power_tracking import PowerTracking
+from wfcontrol.studies.steady_steering import SteadySteering
 from wfcontrol.studies.study import Inputs, Settings, Study
 from wfcontrol.studies.wake_tracking import WakeTracking
 
 STUDIES: Mapping[str, type[Study]] = {
-    PowerTracking.name: PowerTracking,
-    WakeTracking.name: WakeTracking,
+    study.name: study for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering)
 }
 _FILES = ("layout", "turbine", "wind", "reference")
 _MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8
@@ -96,7 +97,7 @@ def _is_file_name(turbine: str) -> bool:
 
 
 def _farm(files: Mapping[str, str], settings: Settings) -> Farm:
-    name = files.get("turbine", "nrel_5mw")
+    name = files.get("turbine", settings.default_turbine)
     if not _is_file_name(name):
         turbine = Turbine.built_in(name)
     elif not Path(name).exists():
@@ -120,20 +121,23 @@ def _overruled(settings: Settings, files: Mapping[str, str], wind: Wind) -> dict
         if isinstance(getattr(wind, key), tuple):
             overruled[key] = "the wind file"
     if "wind" in files:
-        overruled["crosswind"] = "the wind file"
+        overruled |= dict.fromkeys(settings.wind_settings, "the wind file")
     return overruled
 
 
 def _check_length(study: Study, files: Mapping[str, str]) -> None:
-    wind, turbines, end = study.inputs.wind, len(study.inputs.farm), study.start + study.duration
+    span, turbines, end = (
+        study.inputs.wind_span,
+        len(study.inputs.farm),
+        study.start + study.duration,
+    )
     if turbines > _MOST_TURBINES or turbines * end > _MOST_TURBINE_SECONDS:
         raise DataError(
             f"{turbines} turbines for {end:g} s pass the limits of {_MOST_TURBINES} turbines and "
             f"{_MOST_TURBINE_SECONDS:.0e} turbine-seconds"
         )
-    for series in (wind.speed, wind.direction):
-        if isinstance(series, tuple) and series[0][-1] < study.duration:
-            raise DataError(
-                f"{files['wind']} ends after {series[0][-1]:g} s, before the study's "
-                f"{study.duration:g} s. Shorten it with --duration."
-            )
+    if span is not None and span < study.duration:
+        raise DataError(
+            f"{files['wind']} ends after {span:g} s, before the study's {study.duration:g} s. "
+            "Shorten it with --duration."
+        )

@@ -13,7 +13,6 @@ from wfcontrol.site.derating import derated_thrust_coefficient, power_fraction_a
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY
 
-_YAW_LOSS_EXPONENT = 1.88  # FLORIS's default
 UNLIMITED = 1e15
 
 
@@ -74,20 +73,26 @@ class Drives:
 
 
 class Rotors(Drives):
-    """Turbines that follow their power and thrust curves."""
+    """Turbines that follow their power and thrust curves. Power goes as cos(yaw) ^ `yaw_loss`."""
+
+    def __init__(self, farm: Farm, actuators: Actuators, heading: Array, yaw_loss: float) -> None:
+        super().__init__(farm, actuators, heading)
+        self._yaw_loss = yaw_loss
+        self.power_limit = self._limits[0]
 
     def meet(self, speed: Array, direction: Array) -> None:
-        """Set `misalignment`, `available_power`, `power`, `thrust` and `thrust_coefficient`."""
+        """Set what the rotors make of this flow. `thrust_coefficient` is as if unyawed."""
         farm = self._farm
         self.misalignment = angle_difference(direction, self.heading)
         cos = np.maximum(np.cos(np.radians(self.misalignment)), 0.0)
         full = farm.thrust_coefficient(speed) * self._online
-        available = farm.available_power(speed * cos ** (_YAW_LOSS_EXPONENT / 3)) * (full > 0)
+        available = farm.available_power(speed * cos ** (self._yaw_loss / 3)) * (full > 0)
         force = 0.5 * AIR_DENSITY * self._area * speed**2
         self._unlimited = np.array([available, force * full * cos**2])
 
         by_power, by_thrust = self._limits / np.maximum(self._unlimited, 1e-9)
         fraction = np.minimum(by_power, power_fraction_at(full, by_thrust))
-        self.thrust_coefficient = derated_thrust_coefficient(full, fraction) * cos**2
+        self.thrust_coefficient = derated_thrust_coefficient(full, fraction) * (cos > 0)
         self.available_power, self.power = available, available * fraction
-        self.thrust = force * self.thrust_coefficient
+        self.thrust = force * self.thrust_coefficient * cos**2
+        self.power_limit = np.where(by_thrust < 1, self.power, self._limits[0]) * self._online

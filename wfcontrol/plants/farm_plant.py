@@ -14,10 +14,10 @@ from blocks.core.errors import DesignError
 from blocks.core.numbers import Array, positive, vector
 from blocks.core.port import Port
 from wfcontrol.plants.actuators import UNLIMITED, Actuators, Drives
-from wfcontrol.plants.flow_picture import draw_flow
 from wfcontrol.plants.sensors import Instrument, Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.wakes.pictures import draw_hub_plane
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,6 +94,10 @@ class FarmPlant(Block):
         """At (point, 3): east and north of the farm's centre, and height."""
         raise NotImplementedError
 
+    def _facing(self, flow: Any, wind: Conditions) -> Array | float:
+        """Where nacelles turn without a command."""
+        return wind.direction
+
     def initial_state(self, rng: np.random.Generator) -> PlantState:
         # Separate streams, so that other sensors leave the wind as it was.
         weather, *streams = rng.spawn(1 + len(_MEASURED))
@@ -112,7 +116,7 @@ class FarmPlant(Block):
             if np.isnan(inputs[name]).any():
                 raise DesignError(f"the command '{name}' is missing (NaN)")
         wind, heading = self.wind.at(time + self.dt), inputs["heading_setpoint"]
-        heading = np.where(np.isnan(heading), wind.direction, heading)
+        heading = np.where(np.isnan(heading), self._facing(state.flow, wind), heading)
         power, thrust = inputs["power_setpoint"], inputs["thrust_setpoint"]
         state.drives.command(power, thrust, heading, inputs["online"], self.dt)
         self._advance(state.flow, state.drives, wind)
@@ -127,8 +131,12 @@ class FarmPlant(Block):
         """Draw the wind speed at hub height. `state` comes from `Stepper.state_of`."""
         outputs = state.outputs
         wind = float(outputs["free_wind_speed"]), float(outputs["free_wind_direction"])
-        return draw_flow(
-            self.farm, lambda p: self.flow_at(state, p), state.drives.heading, *wind, ax
+        return draw_hub_plane(
+            self.farm,
+            lambda p: np.hypot(*self.flow_at(state, p).T),
+            state.drives.heading,
+            *wind,
+            ax,
         )
 
 

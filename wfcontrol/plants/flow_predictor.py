@@ -46,7 +46,7 @@ class FlowPredictor:
     derate, power
         The operating point: each turbine gives 1 - `derate` of what it could, or else `power`
         (W). A turbine at full power ignores its set-point, so its input has no effect.
-    merge, wake_speed, added_turbulence
+    merge, wake_speed, added_mixing
         As in `FlowPhysics`. The defaults are the paper's.
 
     Attributes
@@ -74,7 +74,7 @@ class FlowPredictor:
         power: ArrayLike | None = None,
         merge: Merge = "sum",
         wake_speed: float = 1.0,
-        added_turbulence: float = 0.0,
+        added_mixing: float = 0.0,
     ) -> None:
         if not isinstance(farm, Farm) or not isinstance(wind, Wind):
             raise DesignError("FlowPredictor takes a Farm and then a Wind")
@@ -85,7 +85,7 @@ class FlowPredictor:
         self.farm, self.dt, self.merge = farm, positive(dt, "dt"), merge
         self.wake = _WAKES[wake] if isinstance(wake, str) else wake
         self.wake_speed = positive(wake_speed, "wake_speed")
-        self.added_turbulence = positive(added_turbulence, "added_turbulence", or_zero=True)
+        self.added_mixing = positive(added_mixing, "added_mixing", or_zero=True)
         self.speed, self.direction, self.turbulence = wind.at(0.0)
         self.registers = self._registers()
         limit = None if power is None else vector(power, "power", len(farm))
@@ -188,8 +188,8 @@ class FlowPredictor:
     def _fractions(self, speed: Array, thrust_coefficient: Array) -> Array:
         """Each pair's deficit, as a fraction of its source's speed."""
         waked = np.clip(1 - speed / max(self.speed, 1e-9), 0.0, 1.0)
-        turbulence = np.hypot(self.turbulence, self.added_turbulence * waked)
-        return self.wake.deficit(self.registers.encounters(thrust_coefficient, turbulence))
+        turbulence = np.hypot(self.turbulence, self.added_mixing * waked)
+        return self.wake.rotor_deficit(self.registers.encounters(thrust_coefficient, turbulence))
 
     def _steady(self, derate: float, limit: Array | None) -> tuple[Array, Array]:
         """Speeds and powers of the nonlinear model. Each pass settles one more turbine in depth."""
@@ -239,7 +239,7 @@ _SETTINGS = (
     "wake",
     "merge",
     "wake_speed",
-    "added_turbulence",
+    "added_mixing",
     "speed",
     "direction",
     "turbulence",

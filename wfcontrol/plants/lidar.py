@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from blocks.core.block import Block, Outputs, Signals
+from blocks.core.block import Signals
 from blocks.core.errors import DesignError
 from blocks.core.numbers import Array, count, positive, whole_samples
 from blocks.core.port import Port
+from wfcontrol.plants.attachment import AttachedState, Attachment
 from wfcontrol.plants.sensors import Instrument, Sensor
 from wfcontrol.site.compass import wind_axes
 
@@ -20,14 +20,12 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class _LidarState:
-    plant: Any
+class _LidarState(AttachedState):
     instrument: Instrument
-    readings: Array
     samples: int = 0
 
 
-class Lidar(Block):
+class Lidar(Attachment):
     """A plant with a lidar on one of its turbines. It takes the plant's place, name and ports.
 
     It adds `line_of_sight` (m/s): the wind along each beam, at hub height on a line across the
@@ -83,14 +81,7 @@ class Lidar(Block):
         direction: float | None = None,
         output: str = "line_of_sight",
     ) -> None:
-        if not hasattr(plant, "flow_at"):
-            raise DesignError(
-                f"A lidar needs a plant with a flow field, not {type(plant).__name__}"
-            )
-        if plant.settings.get("renamed"):
-            raise DesignError("Rename the ports of the lidar, not those of the plant inside it")
-        self.plant, self.farm, self.wind = plant, plant.farm, plant.wind
-        self.name, self.dt = plant.name, plant.dt
+        self._hold(plant)
         if count(turbine, "The lidar's turbine", least=0) >= len(self.farm):
             raise DesignError(f"The farm has no turbine {turbine}; they count from 0")
         size, beams = self.farm.diameter[turbine], count(beams, "beams", least=2)
@@ -110,19 +101,15 @@ class Lidar(Block):
         self._points = np.dstack([flat, np.full(flat.shape[:2], self.farm.hub_height[turbine])])
 
         missing = self._sensor.dropout > 0
-        self.port = Port(
-            output, beams, "m/s", feedthrough=False, may_be_missing=missing, dim="beam"
+        self._emit(
+            Port(output, beams, "m/s", feedthrough=False, may_be_missing=missing, dim="beam")
         )
-        self.inputs, self.outputs = plant.inputs, [*plant.outputs, self.port]
 
     def initial_state(self, rng: np.random.Generator) -> _LidarState:
         # The plant draws first, so that it meets the same wind with or without the lidar.
         plant = self.plant.initial_state(rng)
         instrument = Instrument(self._sensor, self.port, self.period, rng.spawn(1)[0], signed=True)
-        return _LidarState(plant, instrument, self._scan(plant, instrument))
-
-    def output(self, state: _LidarState, inputs: Signals, time: float) -> Outputs:
-        return {**self.plant.output(state.plant, inputs, time), self.port.name: state.readings}
+        return _LidarState(plant, self._scan(plant, instrument), instrument)
 
     def update(self, state: _LidarState, inputs: Signals, time: float) -> _LidarState:
         state.plant = self.plant.update(state.plant, inputs, time)
@@ -141,15 +128,7 @@ class Lidar(Block):
         along = np.einsum("bgk,bk->bg", velocity.reshape(len(self._beams), -1, 2), self._beams)
         return instrument.read(along @ self._weights)
 
-    def linear_form(self, state: _LidarState, inputs: Signals, time: float) -> Any:
-        """The plant's own, which leaves the scan out."""
-        return self.plant.linear_form(state.plant, inputs, time)
-
-    def flow_at(self, state: _LidarState, points: ArrayLike) -> Array:
-        """The plant's true velocity; see `TurbulentFarm.flow_at`."""
-        return self.plant.flow_at(state.plant, points)
-
-    def plot_flow(self, state: _LidarState, ax: Axes | None = None) -> Axes:
+    def plot_flow(self, state: AttachedState, ax: Axes | None = None) -> Axes:
         """Draw the plant's flow, with the scanned points."""
         ax = self.plant.plot_flow(state.plant, ax)
         ax.plot(*self._points.mean(axis=1)[:, :2].T, ".", color="firebrick", markersize=2)

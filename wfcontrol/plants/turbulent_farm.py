@@ -14,9 +14,11 @@ from wfcontrol.plants.farm_linear_form import farm_linear_form
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
 from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.sensors import Sensors
+from wfcontrol.plants.steering_model import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
 from wfcontrol.wakes.flow import Flow, FlowPhysics
+from wfcontrol.wakes.gaussian.model import GaussianWake
 
 _LINEAR_FLOW_PERIOD = 30.0  # s
 
@@ -70,7 +72,7 @@ class TurbulentFarm(FarmPlant):
 
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[Flow, Rotors]:
         flow = Flow(self.farm, self.physics, wind, rng)
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading)
+        rotors = Rotors(self.farm, self.actuators, self._initial_heading, self.physics.yaw_loss)
         flow.develop(lambda: _meet(flow, rotors))
         return flow, rotors
 
@@ -81,12 +83,18 @@ class TurbulentFarm(FarmPlant):
     def _velocity(self, flow: Flow, points: Array) -> Array:
         return flow.at(points)
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> list[LinearModel]:
-        """The actuator lag and a `FlowPredictor` with this plant's wake, about the mean wind."""
+    def linear_form(
+        self, state: PlantState, inputs: Signals, time: float
+    ) -> LinearModel | list[LinearModel]:
+        """The actuator lag and a `FlowPredictor` with this plant's wake, about the mean wind.
+
+        With headings commanded, it is a `steering_model` on the calibrated mean wake instead.
+        """
         if not np.isnan(inputs["heading_setpoint"]).all():
-            raise DesignError("its linear model covers power set-points, not heading_setpoint")
+            wake = GaussianWake.calibrated()
+            return plant_steering_model(self, wake, self.physics.wake_speed, inputs, time)
         if (inputs["thrust_setpoint"] < UNLIMITED).any():
-            raise DesignError("its linear model covers power set-points, not thrust_setpoint")
+            raise DesignError("its linear model does not cover thrust_setpoint")
         samples = max(1, round(_LINEAR_FLOW_PERIOD / self.dt))
         flow = FlowPredictor(
             self.farm,
@@ -95,7 +103,7 @@ class TurbulentFarm(FarmPlant):
             wake=self.physics.wake,
             merge=self.physics.merge,
             wake_speed=self.physics.wake_speed,
-            added_turbulence=self.physics.added_turbulence,
+            added_mixing=self.physics.added_mixing,
             power=np.maximum(inputs["power_setpoint"], 0.0) * (inputs["online"] > 0.5),
         )
         follows = self.actuators.lag_weight(self.dt) * (inputs["online"] > 0.5)

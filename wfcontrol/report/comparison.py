@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
+from threadpoolctl import threadpool_limits
 
 from blocks.core.numbers import Array
 from blocks.core.run import Run
@@ -73,6 +74,7 @@ class Comparison:
         ]
 
 
+@threadpool_limits.wrap(limits=1)  # The matrices are small, and idle BLAS threads spin.
 def compare(
     study: Study,
     controllers: Sequence[str],

@@ -14,15 +14,20 @@ from matplotlib.figure import Figure
 
 from blocks.core.errors import DesignError
 from blocks.core.files import atomic_path
-from blocks.core.run import package_version
+from blocks.core.stored import package_version
 from wfcontrol.io.request import Request
-from wfcontrol.report import power_tracking, wake_tracking
+from wfcontrol.report import dynamic_steering, power_tracking, steady_steering, wake_tracking
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.scores import METRICS
 from wfcontrol.report.sections import Section, diagram_section
 
 _PIXELS_PER_INCH = 96
-_PAGES: dict[str, Any] = {"power-tracking": power_tracking, "wake-tracking": wake_tracking}
+_PAGES: dict[str, Any] = {
+    "power-tracking": power_tracking,
+    "wake-tracking": wake_tracking,
+    "steady-steering": steady_steering,
+    "dynamic-steering": dynamic_steering,
+}
 
 
 def write_page(comparison: Comparison, request: Request, path: Path) -> None:

@@ -11,12 +11,12 @@ from blocks.core.numbers import Array
 from blocks.core.run import Run
 from blocks.library.mpc.status import SolverStatus
 from wfcontrol.report.metrics import PJM_SHORTEST, damage_equivalent_load, pjm_score
-from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.study import Study
-from wfcontrol.studies.wake_tracking import WakeTracking
 
 if TYPE_CHECKING:
     import xarray as xr
+
+BLADE_EXPONENTS = 10, 14  # glass and carbon fibre
 
 
 class Metric(NamedTuple):
@@ -27,6 +27,7 @@ class Metric(NamedTuple):
 
 
 METRICS = {
+    "energy_gain_pct": Metric("Energy gain (%)", 2, "Against the first controller, seed by seed."),
     "tracking_rms_pct": Metric(
         "Tracking error (%)", 3, "RMS of farm power less reference, over the mean reference."
     ),
@@ -40,7 +41,18 @@ METRICS = {
         "Mean absolute error (m)", 1, "This keeps the meandering, which is too fast to steer out."
     ),
     "wake_rms_m": Metric("RMS wake error (m)", 1, "Likewise."),
-    "yaw_travel_deg": Metric("Yaw travel (deg)", 0, "How far the steered nacelle turned in all."),
+    "yaw_travel_deg": Metric("Yaw travel (deg)", 0, "How far the nacelles turned, added up."),
+    "direction_rms_deg": Metric("Direction error (deg)", 2, "RMS of the estimate less the truth."),
+    "speed_rms_m_s": Metric("Speed error (m/s)", 2, "Likewise."),
+    **{
+        f"blade_del_m{exponent}": Metric(
+            f"Blade fatigue, m = {exponent} (MN m)",
+            2,
+            "Damage-equivalent root moment at 1 Hz, averaged over the turbines.",
+            1e6,
+        )
+        for exponent in BLADE_EXPONENTS
+    },
     "thrust_del": Metric(
         "Thrust fatigue (kN)",
         1,
@@ -53,7 +65,6 @@ METRICS = {
     "worst_thrust_del": Metric(
         "Worst turbine (kN)", 1, "The highest damage-equivalent load of any turbine.", 1e3
     ),
-    "energy_gain_pct": Metric("Energy gain (%)", 2, "Against the first controller, seed by seed."),
     "solver_failures": Metric("Solver failures", 1, "Samples at which the last plan was reused."),
     "slowest_step_s": Metric(
         "Slowest step (s)", 3, "The longest wall time for one sample of the whole loop."
@@ -68,8 +79,19 @@ def scored(study: Study, run: Run) -> xr.Dataset:
 
 def thrust_loads(study: Study, run: Run) -> Array:
     """Each turbine's damage-equivalent thrust (N)."""
-    thrust = scored(study, run)["true_thrust"]
-    return damage_equivalent_load(thrust.values, float(thrust["time"][1] - thrust["time"][0]))
+    data = scored(study, run)
+    return damage_equivalent_load(data["true_thrust"].values, _period(data))
+
+
+def blade_loads(data: xr.Dataset, exponent: float) -> Array:
+    """Each turbine's damage-equivalent blade-root moment (N m)."""
+    return damage_equivalent_load(data["true_blade_moment"].values, _period(data), exponent)
+
+
+def yaw_travel(data: xr.Dataset) -> Array:
+    """Of each turbine (deg)."""
+    heading = data["true_heading"].values
+    return np.abs(angle_difference(heading[1:], heading[:-1])).sum(axis=0)
 
 
 def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
@@ -86,26 +108,58 @@ def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
         "worst_thrust_del": loads.max(),
         "slowest_step_s": run.slowest_step,
     }
-    if isinstance(study, PowerTracking):
+    if "power_reference" in data:
         scores["solver_failures"] = _failures(run)
-        reference, base = data["power_reference"].values, study.base_point(run.seed)
-        scores["tracking_rms_pct"] = (
-            100 * np.sqrt(np.mean((power - reference) ** 2)) / reference.mean()
-        )
-        if study.duration >= PJM_SHORTEST and np.abs(reference - base).max() > 1e-9 * base:
-            dt = float(data["time"][1] - data["time"][0])
-            scores["pjm_score"] = pjm_score(reference - base, power - base, dt).composite
-    if isinstance(study, WakeTracking):
-        errors = (data["wake_position"] - data["wake_reference"]).dropna("time").values
-        if len(errors):
-            scores["wake_offset_m"] = abs(errors.mean())
-            scores["wake_error_m"] = np.abs(errors).mean()
-            scores["wake_rms_m"] = np.sqrt(np.mean(errors**2))
-        heading = data["true_heading"].values[:, study.turbine]
-        scores["yaw_travel_deg"] = np.abs(angle_difference(heading[1:], heading[:-1])).sum()
+        scores |= _tracking(data, study.base_point(run.seed))
+    if "wake_position" in data:
+        scores |= _wake_position(data)
+    if "true_heading" in data:
+        scores["yaw_travel_deg"] = yaw_travel(data).sum()
+    scores |= _estimates(data)
+    for exponent in BLADE_EXPONENTS if "true_blade_moment" in data else ():
+        scores[f"blade_del_m{exponent}"] = blade_loads(data, exponent).mean()
     return {
         key: float(scores[key]) for key in METRICS if key in scores and np.isfinite(scores[key])
     }
+
+
+def _tracking(data: xr.Dataset, base: float) -> dict[str, float]:
+    power, reference = data["true_power"].values.sum(axis=1), data["power_reference"].values
+    scores = {"tracking_rms_pct": 100 * _rms(power - reference) / reference.mean()}
+    if np.ptp(data["time"].values) >= PJM_SHORTEST and np.abs(reference - base).max() > 1e-9 * base:
+        scores["pjm_score"] = pjm_score(reference - base, power - base, _period(data)).composite
+    return scores
+
+
+def _wake_position(data: xr.Dataset) -> dict[str, float]:
+    errors = (data["wake_position"] - data["wake_reference"]).dropna("time").values
+    if not len(errors):
+        return {}
+    return {
+        "wake_offset_m": abs(errors.mean()),
+        "wake_error_m": np.abs(errors).mean(),
+        "wake_rms_m": _rms(errors),
+    }
+
+
+def _estimates(data: xr.Dataset) -> dict[str, float]:
+    scores = {}
+    if "direction_estimate" in data:
+        estimate, truth = data["direction_estimate"].values.T, data["free_wind_direction"].values
+        scores["direction_rms_deg"] = _rms(angle_difference(estimate, truth))
+    if "speed_estimate" in data:
+        scores["speed_rms_m_s"] = _rms(
+            data["speed_estimate"].values.T - data["free_wind_speed"].values
+        )
+    return scores
+
+
+def _period(data: xr.Dataset) -> float:
+    return float(data["time"][1] - data["time"][0])
+
+
+def _rms(errors: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def _change(value: float, usual: float) -> float:

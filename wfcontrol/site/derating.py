@@ -6,7 +6,10 @@ meet the turbine's own tables at full power, so a power and a thrust curve are a
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
 from blocks.core.numbers import Array
 
@@ -14,10 +17,11 @@ from blocks.core.numbers import Array
 _LARGEST_INDUCTION = 0.3
 
 
-def derated_thrust_coefficient(full: Array, power_fraction: Array) -> Array:
+@register_jitable
+def derated_thrust_coefficient(full: Any, power_fraction: Any) -> Any:
     """cT at a fraction of the available power, from its value `full` at all of it."""
     top = _induction(full)
-    cubic = np.clip(power_fraction, 0.0, 1.0) * top * (1 - top) ** 2
+    cubic = np.minimum(np.maximum(power_fraction, 0.0), 1.0) * top * (1 - top) ** 2
     a = 4 / 3 * np.sin(np.arcsin(np.sqrt(27 / 4 * cubic)) / 3) ** 2  # solves a (1 - a)^2 = cubic
     return full * a * (1 - a) / (top * (1 - top))
 
@@ -30,6 +34,7 @@ def power_fraction_at(full: Array, thrust_fraction: Array) -> Array:
     return np.where(fraction < 1, fraction * (1 - a) / (1 - top), 1.0)
 
 
+@register_jitable
 def _induction(thrust_coefficient: Array) -> Array:
     a = (1 - np.sqrt(1 - np.minimum(thrust_coefficient, 1.0))) / 2
-    return np.clip(a, 1e-9, _LARGEST_INDUCTION)
+    return np.minimum(np.maximum(a, 1e-9), _LARGEST_INDUCTION)

@@ -113,6 +113,15 @@ class Turbine(Rotor):
         speed, kilowatts, thrust = np.loadtxt(table.read_text().splitlines(), delimiter=",").T
         return Turbine(key, *_BUILT_IN[key], speed, kilowatts * 1e3, thrust)
 
+    @staticmethod
+    def actuator_disc(diameter: float, hub_height: float, induction: float = 0.33) -> Turbine:
+        """Momentum theory at one axial induction up to 30 m/s, without a rated power."""
+        if not 0 < induction <= 0.5:
+            raise DataError(f"The induction must be above 0 and at most 0.5, not {induction}")
+        speeds, ct = np.linspace(0, 30, 601), 4 * induction * (1 - induction)
+        power = AIR_DENSITY * np.pi / 8 * diameter**2 * speeds**3 * ct * (1 - induction)
+        return Turbine("actuator_disc", diameter, hub_height, speeds, power, np.full(601, ct))
+
     @property
     def area(self) -> float:
         """Swept area (m^2)."""

@@ -19,7 +19,7 @@ class Conditions(NamedTuple):
     turbulence: float
 
 
-_RANGES = {
+RANGES = {
     "speed": (0.0, 100.0, "in m/s, from 0 to 100"),
     "direction": (-math.inf, math.inf, "a finite angle"),
     "turbulence": (0.0, 0.5, "a fraction from 0 to 0.5 (0.06 for 6 %)"),
@@ -77,11 +77,11 @@ class Wind:
 
     @cached_property
     def _profiles(self) -> dict[str, Profile]:
-        return {n: Profile(getattr(self, n), f"The wind {n}", gaps=self.gaps) for n in _RANGES}
+        return {n: Profile(getattr(self, n), f"The wind {n}", gaps=self.gaps) for n in RANGES}
 
 
 def _checked(name: str, value: float, time: float | None = None) -> float:
-    low, high, wanted = _RANGES[name]
+    low, high, wanted = RANGES[name]
     if not (low <= value <= high and math.isfinite(value)):
         when = "" if time is None else f" at t = {time:g} s"
         raise DataError(f"The wind {name} must be {wanted}, but is {value:g}{when}")

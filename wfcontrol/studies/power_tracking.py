@@ -21,7 +21,7 @@ from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.studies import study
-from wfcontrol.studies.regulation_signal import regulation_signal
+from wfcontrol.studies.signals import regulation_signal
 
 _DURATION = 2400.0  # s, as in PJM's test
 _GREEDY_DT = 5.0  # s; the wind is the same at any step, and only the mean is needed
@@ -51,15 +51,14 @@ class PowerTrackingSettings(study.Settings):
         return Farm.grid(self.rows, self.columns, self.spacing, turbine)
 
 
-class PowerTracking:
+class PowerTracking(study.Study):
     """The reference is (1 - derate + amplitude x signal) x the mean power without control."""
 
-    name: ClassVar[str] = "power-tracking"
-    controllers: ClassVar[Sequence[str]] = ("pi", "mpc")
-    further_controllers: ClassVar[Sequence[str]] = ()
-    default_seeds: ClassVar[int] = 3
-    Settings: ClassVar[type[study.Settings]] = PowerTrackingSettings
-    recorded: ClassVar[Sequence[str]] = (
+    name = "power-tracking"
+    controllers = ("pi", "mpc")
+    default_seeds = 3
+    Settings = PowerTrackingSettings
+    recorded = (
         *("power_reference", "power_setpoint", "power", "wind_speed"),
         *("true_power", "true_available_power", "true_thrust", "true_wind_speed"),
         *("free_wind_speed", "free_wind_direction", "wind_speed_estimate", "model_updated"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Any, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import Field
@@ -35,6 +35,9 @@ class Settings(pydantic.BaseModel):
 
     layout_settings: ClassVar[Sequence[str]] = ()
     """Those that only shape the default farm."""
+    wind_settings: ClassVar[Sequence[str]] = ()
+    """Likewise, the default wind."""
+    default_turbine: ClassVar[str] = "nrel_5mw"
 
     def default_farm(self, turbine: Turbine) -> Farm:
         raise NotImplementedError
@@ -65,8 +68,16 @@ class Inputs:
     duration: float | None = None
     wind_is_given: bool = False
 
+    @property
+    def wind_span(self) -> float | None:
+        """How long (s) the wind is known, if it is a time series."""
+        series = [
+            each for each in (self.wind.speed, self.wind.direction) if isinstance(each, tuple)
+        ]
+        return min((float(times[-1]) for times, _ in series), default=None)
 
-class Study(Protocol):
+
+class Study:
     """Runs last `start` + `duration` seconds, of which those from `start` on are scored.
 
     `controllers` run by default, and `further_controllers` on request.
@@ -74,7 +85,7 @@ class Study(Protocol):
 
     name: ClassVar[str]
     controllers: ClassVar[Sequence[str]]
-    further_controllers: ClassVar[Sequence[str]]
+    further_controllers: ClassVar[Sequence[str]] = ()
     default_seeds: ClassVar[int]
     Settings: ClassVar[type[Settings]]
     recorded: ClassVar[Sequence[str]]
@@ -83,6 +94,12 @@ class Study(Protocol):
     start: float
     duration: float
 
-    def __init__(self, settings: Any, inputs: Inputs) -> None: ...
+    def __init__(self, settings: Any, inputs: Inputs) -> None:
+        raise NotImplementedError
 
-    def diagram(self, controller: str, seed: int) -> Diagram: ...
+    def base_point(self, seed: int) -> float:
+        """The `power_reference` (W) while the signal is zero, in a study that has one."""
+        raise NotImplementedError
+
+    def diagram(self, controller: str, seed: int) -> Diagram:
+        raise NotImplementedError

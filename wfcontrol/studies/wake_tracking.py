@@ -48,6 +48,8 @@ class WakeTrackingSettings(study.Settings):
     yaw_weight: float = Field(10.0, gt=0, description="hinf: factor on the paper's yaw weight")
     vane_time: float = Field(200.0, gt=0, description="feedforward: smoothing of the vane (s)")
 
+    wind_settings: ClassVar[Sequence[str]] = ("crosswind",)
+
     def default_farm(self, turbine: Turbine) -> Farm:
         """The paper's table 1, in which the rotor is 120 m."""
         return Farm(
@@ -55,15 +57,15 @@ class WakeTrackingSettings(study.Settings):
         )
 
 
-class WakeTracking:
+class WakeTracking(study.Study):
     """The turbine that is first in the wind is steered."""
 
-    name: ClassVar[str] = "wake-tracking"
-    controllers: ClassVar[Sequence[str]] = ("open-loop", "hinf")
-    further_controllers: ClassVar[Sequence[str]] = ("feedforward", "hinf-feedforward")
-    default_seeds: ClassVar[int] = 5
-    Settings: ClassVar[type[study.Settings]] = WakeTrackingSettings
-    recorded: ClassVar[Sequence[str]] = (
+    name = "wake-tracking"
+    controllers = ("open-loop", "hinf")
+    further_controllers = ("feedforward", "hinf-feedforward")
+    default_seeds = 5
+    Settings = WakeTrackingSettings
+    recorded = (
         *("wake_reference", "wake_position", "wake_fit_failed", "line_of_sight", "yaw", "power"),
         *("true_power", "true_thrust", "true_heading", "free_wind_speed", "free_wind_direction"),
     )

@@ -14,9 +14,10 @@ from blocks.core.numbers import Array, positive
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions
+from wfcontrol.wakes.gaussian import presets
+from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.model import Merge, WakeModel, merged
 from wfcontrol.wakes.pairs import Pairs
-from wfcontrol.wakes.top_hat import FrandsenWake
 from wfcontrol.wakes.trail import Trail
 from wfcontrol.wakes.turbulence import (
     LATERAL_INTENSITY,
@@ -37,27 +38,37 @@ class FlowPhysics:
     Parameters
     ----------
     wake
-        The shape of one wake.
+        The shape of one wake at an instant. Meandering spreads it further.
     merge
         Deficits add as "squares" or as a plain "sum".
     wake_speed
         How fast wakes travel, as a fraction of the mean wind.
-    added_turbulence
-        The intensity of a wake's own turbulence, per unit of its deficit.
+    added_turbulence, added_mixing
+        Intensities per unit of deficit: of the gusts that a wake brings to a rotor, and of all its
+        eddies, which speed up the recovery of that rotor's wake. The fit leaves the first at zero,
+        since meandering alone makes a waked rotor's power vary as much as in LES.
+    crossflow
+        The sideways speed in a yawed rotor's wake, over deficit x sin(yaw). Vanes read it, and it
+        carries the next wake along.
+    yaw_loss
+        Power goes as cos(misalignment) to this power.
     eddy_decay
         A factor on the rate at which eddies lose their shape; 0 is frozen turbulence.
     """
 
-    wake: WakeModel = field(default_factory=FrandsenWake)
+    wake: WakeModel = field(default_factory=lambda: GaussianWake(**presets.INSTANTANEOUS))
     merge: Merge = "squares"
-    wake_speed: float = 0.7
-    added_turbulence: float = 0.178
+    wake_speed: float = 0.74
+    added_turbulence: float = 0.0
+    added_mixing: float = 0.9
+    crossflow: float = 0.617
+    yaw_loss: float = 2.15
     eddy_decay: float = 1.0
 
     def __post_init__(self) -> None:
         positive(self.wake_speed, "wake_speed")
-        positive(self.added_turbulence, "added_turbulence", or_zero=True)
-        positive(self.eddy_decay, "eddy_decay", or_zero=True)
+        for name in ("added_turbulence", "added_mixing", "crossflow", "yaw_loss", "eddy_decay"):
+            positive(getattr(self, name), name, or_zero=True)
         if self.merge not in ("sum", "squares"):
             raise DesignError(f"merge is 'sum' or 'squares', not {self.merge!r}")
 
@@ -76,7 +87,8 @@ class Flow:
     ) -> None:
         self._physics, self._wind, self._farm = physics, wind, farm
         lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean()])
-        self._field = TurbulenceField(farm, lengths, wind.direction, rng)
+        self._components = 3 if physics.added_turbulence else 2
+        self._field = TurbulenceField(farm, lengths[: self._components], wind.direction, rng)
         self._cargo = np.zeros((len(farm), 5))
         self.trail = Trail(farm, physics.wake, wind.direction, self._cargo)
         self.advance(0.0, wind)
@@ -86,15 +98,14 @@ class Flow:
         physics, ambient = self._physics, wind.turbulence
         distance = duration * (self._wind.speed + wind.speed) / 2
         decay = physics.eddy_decay * ambient
-        self._field.advance(
-            distance, wind.direction, np.array([decay, decay, _WAKE_EDDY_INTENSITY])
-        )
+        decays = np.array([decay, decay, _WAKE_EDDY_INTENSITY])
+        self._field.advance(distance, wind.direction, decays[: self._components])
         self.trail.advance(physics.wake_speed * distance, wind.direction, self._cargo)
         self._wind = wind
 
         fluctuations = self._field.at_rotors()
-        self._forward, self._sideways, added = self._velocity(self.trail.pairs, fluctuations)
-        self._turbulence = np.hypot(ambient, added)
+        self._forward, self._sideways, deficit = self._velocity(self.trail.pairs, fluctuations)
+        self._turbulence = np.hypot(ambient, physics.added_mixing * deficit)
         self.speed = wind.speed * self._forward
         veer = np.degrees(np.arctan2(self._sideways, self._forward))
         self.direction = wrap_compass(wind.direction - veer)
@@ -111,23 +122,19 @@ class Flow:
         )
 
     def _velocity(self, pairs: Pairs, fluctuations: Array) -> tuple[Array, Array, Array]:
-        """Forward and sideways speed over the mean wind, and the intensity that wakes add."""
-        physics, ambient, (gust, sway, wake_eddy) = (
-            self._physics,
-            self._wind.turbulence,
-            fluctuations,
-        )
+        """Forward and sideways speed over the mean wind, and the deficit."""
+        physics, ambient, (gust, sway, *eddies) = self._physics, self._wind.turbulence, fluctuations
         # Taylor's dispersion, with the turnover time of the lateral eddies.
         lateral_decay = max(LATERAL_INTENSITY * physics.eddy_decay * ambient, 1e-9)
         meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
         encounters, inflow = self.trail.encounters(pairs, meander_length)
-        deficits = physics.wake.deficit(encounters) * inflow
-        deficit = merged(deficits, pairs.target, len(gust), physics.merge)
+        deficits = physics.wake.rotor_deficit(encounters) * inflow
+        deficit = np.minimum(merged(deficits, pairs.target, len(gust), physics.merge), 1.0)
+        steered = merged(deficits * np.sin(encounters.yaw), pairs.target, len(gust), "sum")
 
-        added = physics.added_turbulence * np.minimum(deficit, 1.0)
-        laminar = ambient == 0
-        forward = np.maximum(1 - deficit + ambient * gust + (not laminar) * added * wake_eddy, 0)
-        return forward, LATERAL_INTENSITY * ambient * sway, added
+        added = physics.added_turbulence * deficit * eddies[0] if eddies and ambient else 0.0
+        forward = np.maximum(1 - deficit + ambient * gust + added, 0)
+        return forward, LATERAL_INTENSITY * ambient * sway - physics.crossflow * steered, deficit
 
     def develop(self, meet: Callable[[], None]) -> None:
         """Let the present mean wind blow until the wakes have crossed the farm.
@@ -143,7 +150,7 @@ class Flow:
             meet()
 
     def shed(self, thrust_coefficient: Array, misalignment: Array) -> None:
-        """Note how the rotors act on the present flow. The misalignment is in degrees."""
+        """Note how the rotors act on the flow: cT as if unyawed, and the misalignment (deg)."""
         drift = self._sideways / self._physics.wake_speed
         self._cargo = np.column_stack(
             [thrust_coefficient, np.radians(misalignment), self._turbulence, self._forward, drift]

@@ -23,7 +23,7 @@ class Encounters(NamedTuple):
     radius: Array
     """Of the rotor that is met."""
     thrust_coefficient: Array
-    """Of the source when it shed this part of its wake, like the next two."""
+    """Of the source when it shed this part of its wake, like the next two; as if unyawed."""
     yaw: Array
     """Misalignment (rad)."""
     turbulence: Array
@@ -32,7 +32,7 @@ class Encounters(NamedTuple):
 class WakeModel(Protocol):
     """The shape of one wake. Transport, meandering and merging are the caller's."""
 
-    def deficit(self, encounters: Encounters) -> Array:
+    def rotor_deficit(self, encounters: Encounters) -> Array:
         """The mean loss of speed over each rotor, as a fraction of the source's inflow."""
 
     def reach(self, distance: Array, turbulence: float) -> Array:

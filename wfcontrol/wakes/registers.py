@@ -42,7 +42,7 @@ class Registers:
         self._direction = direction
         self.pairs = Pairs.within_wake_length(farm).in_reach(wake, direction, 0.0, turbulence)
         typical = np.full(n, _TYPICAL_THRUST_COEFFICIENT), np.full(n, turbulence)
-        strength = wake.deficit(self.encounters(*typical))
+        strength = wake.rotor_deficit(self.encounters(*typical))
         self.pairs, strength = self.pairs[strength > 0], strength[strength > 0]
         source, target = self.pairs.source, self.pairs.target
 

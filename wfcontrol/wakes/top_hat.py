@@ -23,7 +23,7 @@ class FrandsenWake:
         deficit = (1 - sqrt(1 - 2 cT / (beta + alpha x))) / 2
 
     The side force of a yawed rotor, spread over that area, turns the wake. The defaults are
-    fitted to LES for use in `TurbulentFarm`, whose meandering spreads the wake further.
+    for use in `TurbulentFarm`, whose meandering spreads the wake further.
 
     Parameters
     ----------
@@ -50,7 +50,7 @@ class FrandsenWake:
         """The form of SimWindFarm and of Kazda and Cutululis (2018), eq. 4."""
         return cls(0.5, 0.0, small_deficit=True)
 
-    def deficit(self, encounters: Encounters) -> Array:
+    def rotor_deficit(self, encounters: Encounters) -> Array:
         """The mean loss of speed over each rotor, as a fraction of the source's inflow."""
         alpha = self.expansion + self.expansion_per_turbulence * encounters.turbulence
         return _frandsen(*encounters[:6], alpha, float(self.deflection), bool(self.small_deficit))
@@ -66,7 +66,7 @@ class FrandsenWake:
 
 @dataclass(frozen=True)
 class JensenWake:
-    """Jensen's (1983) wake, whose radius grows by `expansion` metres per metre. It ignores yaw.
+    """Jensen's (1983) wake, whose radius grows by `expansion` metres per metre. It never turns.
 
     deficit = (1 - sqrt(1 - cT)) (rotor radius / wake radius)^2
     """
@@ -76,9 +76,10 @@ class JensenWake:
     def __post_init__(self) -> None:
         positive(self.expansion, "expansion")
 
-    def deficit(self, encounters: Encounters) -> Array:
+    def rotor_deficit(self, encounters: Encounters) -> Array:
         """The mean loss of speed over each rotor, as a fraction of the source's inflow."""
-        return _jensen(*encounters[:5], float(self.expansion))
+        ct = encounters.thrust_coefficient * np.cos(encounters.yaw) ** 2
+        return _jensen(*encounters[:4], ct, float(self.expansion))
 
     def reach(self, distance: Array, turbulence: float) -> Array:
         """The radius of the wake, in diameters."""
@@ -117,7 +118,7 @@ def _frandsen(
 ) -> Array:
     result = np.zeros(len(distance))
     for p in range(len(distance)):
-        ct = min(thrust_coefficient[p], _LARGEST_THRUST_COEFFICIENT)
+        ct = min(thrust_coefficient[p] * math.cos(yaw[p]) ** 2, _LARGEST_THRUST_COEFFICIENT)
         if ct <= 0 or distance[p] <= 0:
             continue
         beta = 1.0 if small_deficit else _initial_area(ct)

@@ -96,14 +96,14 @@ class KalmanFilter(Block):
             raise DesignError("measurement_noise names no output, so nothing is measured")
         self._rows = np.r_[tuple(model.rows[port.name] for port in self._measured)]
         self._sensor_angles = compass_mask(self._measured)
-        self._Q = _covariance(process_noise, model.order, "process_noise")
-        self._P0 = _covariance(initial_covariance, model.order, "initial_covariance")
+        self._Q = covariance(process_noise, model.order, "process_noise")
+        self._P0 = covariance(initial_covariance, model.order, "initial_covariance")
         if by_name:
             parts = [(measurement_noise[p.name], p.width, p.name) for p in self._measured]
-            blocks = [_covariance(value, size, f"The noise of '{n}'") for value, size, n in parts]
+            blocks = [covariance(value, size, f"The noise of '{n}'") for value, size, n in parts]
             self._R = sparse.block_diag(blocks, format="csr")
         else:
-            self._R = _covariance(measurement_noise, len(self._rows), "measurement_noise")
+            self._R = covariance(measurement_noise, len(self._rows), "measurement_noise")
         self._x0 = starting_state(model, initial_state)
         self._equations = self._equations_for(model, self._P0)
         self._steady = self._equations.steady() if steady else None
@@ -133,9 +133,9 @@ class KalmanFilter(Block):
             ),
         ]
 
-    def _equations_for(self, model: LinearModel, covariance: Any) -> KalmanEquations:
+    def _equations_for(self, model: LinearModel, initial: Any) -> KalmanEquations:
         matrices = model.A, model.C[self._rows], self._Q, self._R
-        return KalmanEquations(*matrices, independent_groups(*matrices, covariance))
+        return KalmanEquations(*matrices, independent_groups(*matrices, initial))
 
     def initial_state(self, rng: np.random.Generator) -> _Belief:
         equations = self._equations
@@ -190,7 +190,7 @@ class KalmanFilter(Block):
         )
 
 
-def _covariance(value: Any, size: int, what: str) -> sparse.csr_array:
+def covariance(value: Any, size: int, what: str) -> sparse.csr_array:
     if not sparse.issparse(value) and np.ndim(value) < 2:
         variances = vector(value, what, size)
         if (variances < 0).any():

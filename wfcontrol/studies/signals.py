@@ -1,4 +1,4 @@
-"""A stand-in for a grid operator's regulation signal."""
+"""Generated stand-ins for measured series."""
 
 from __future__ import annotations
 
@@ -34,3 +34,16 @@ def regulation_signal(duration: float, seed: int = 0) -> tuple[Array, Array]:
     noise = np.append(0.0, random_stream(seed, "regulation_signal").standard_normal(samples - 1))
     signal = _SPREAD * np.convolve(noise, impulse / np.linalg.norm(impulse))[:samples]
     return _PERIOD * np.arange(samples), np.clip(signal, -1.0, 1.0)
+
+
+def wandering_direction(duration: float, seed: int = 0) -> tuple[Array, Array]:
+    """Times (s) and a smooth random series that starts at 0, and whose spread tends to 1.
+
+    Like the direction of Becker et al. (2025), it holds nothing faster than ten minutes.
+    """
+    periods = np.geomspace(600, 30_000, 60)
+    phases = random_stream(seed, "wandering_direction").uniform(0, 2 * np.pi, len(periods))
+    sizes = np.sqrt(periods / (1 + periods / 6000))  # a random walk that levels off
+    times = np.arange(0.0, positive(duration, "The duration") + 20, 20)
+    series = np.cos(2 * np.pi * times[:, None] / periods + phases) @ sizes
+    return times, (series - series[0]) / np.linalg.norm(sizes)

@@ -1,0 +1,56 @@
+"""NetCDF files that say what they hold, and in which version."""
+
+from __future__ import annotations
+
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from blocks.core.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class StoredFormat(NamedTuple):
+    """`noun` names the contents in messages."""
+
+    name: str
+    version: int
+    noun: str
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "format": self.name,
+            "format_version": self.version,
+            "package_version": package_version(),
+        }
+
+    def load(self, path: str | PathLike[str]) -> xr.Dataset:
+        import xarray as xr
+
+        if not Path(path).is_file():
+            raise DataError(f"{path}: no such file")
+        try:
+            dataset = xr.load_dataset(
+                path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+            )
+        except (OSError, ValueError, KeyError) as error:
+            raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
+        if dataset.attrs.get("format") != self.name:
+            raise DataError(f"{path} is a NetCDF file, but not a saved {self.noun}")
+        if (version := dataset.attrs.get("format_version")) != self.version:
+            raise DataError(
+                f"{path} has {self.noun} format {version}, and this release reads format "
+                f"{self.version}. Upgrade wfcontrol."
+            )
+        return dataset
+
+
+def package_version() -> str:
+    try:
+        return metadata.version("wfcontrol")
+    except metadata.PackageNotFoundError:
+        return "unknown"

@@ -1,0 +1,185 @@
+"""The economic MPC as a block."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Literal
+
+import numpy as np
+
+from blocks.core.angles import angle_difference, wrap_compass
+from blocks.core.block import Block, Outputs, Signals
+from blocks.core.errors import DesignError, require_known
+from blocks.core.numbers import Array, positive, whole_samples
+from blocks.core.port import Port
+from wfcontrol.controllers.economic.plan import HOLD, Plan, yaw_basis
+from wfcontrol.controllers.economic.solvers import search, swarm
+from wfcontrol.plants.actuators import UNLIMITED
+from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
+from wfcontrol.wakes.floridyn.forecast import Forecast
+from wfcontrol.wakes.gaussian.optimize import direction_samples
+
+_SOLVERS = {"search": search, "swarm": swarm}
+_LONGEST_HORIZON, _WIDEST_SPREAD = 1000, 10.0  # steps, deg
+
+
+@dataclass
+class _State:
+    rng: np.random.Generator
+    wind: Array
+    heading: Array
+    moves: Array
+    start: Array
+    flow: DynamicFlow | None = None
+    samples: int = 0
+    gain: float = 0.0
+    solve_time: float = 0.0
+
+
+class EconomicMPC(Block):
+    """Turns the nacelles for the most energy that FLORIDyn predicts (Becker et al. 2025).
+
+    It reads `direction_estimate` and `speed_estimate`, for the farm or for each turbine, and
+    `heading`; optionally `online` and `direction_spread`. With these it drives its own copy of
+    the model, which so knows the wakes in flight. It takes the wind to persist. It emits
+    `heading_setpoint`, `planned_gain` (a fraction, over holding still) and `solve_time` (s).
+
+    Parameters
+    ----------
+    model
+        Gives the wake, the turbulence, the yaw rate and the sample period.
+    horizon
+        The time (s) whose energy counts (eq. 2); or "shifted", which counts each turbine's
+        power from the moment that a move reaches it.
+    period, action_horizon, step
+        The times (s) between decisions, in which a move must end, and between predicted powers.
+    yaw_limit
+        The misalignment (deg) at which power counts half (eq. 5). Plans stay a little below it.
+    travel_price
+        The energy (J) that a degree of yaw travel must earn.
+    uncertainty
+        Maximise the expected energy, for a direction that is off by the filter's spread and
+        varies by this standard deviation (deg) besides. None trusts the estimate.
+    solver
+        "search" starts from the last plan; "swarm" is the paper's, and far slower.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> model = FLORIDyn(wfc.Farm([0, 900], [0, 90], "dtu_10mw"), wfc.Wind(8, 270))
+    >>> loop = wfc.Diagram([model, wfc.FLORIDynEstimator(model, 20), EconomicMPC(model)])
+    >>> bool(wfc.simulate(loop, duration=200)["true_misalignment"][-1, 0] > 10)
+    True
+    """
+
+    def __init__(
+        self,
+        model: FLORIDyn,
+        horizon: float | Literal["shifted"] = 1000.0,
+        *,
+        period: float = 60.0,
+        action_horizon: float = 100.0,
+        step: float = 10.0,
+        yaw_limit: float = 33.0,
+        travel_price: float = 0.0,
+        uncertainty: float | None = None,
+        solver: Literal["search", "swarm"] = "search",
+    ) -> None:
+        if not isinstance(model, FLORIDyn):
+            raise DesignError(f"EconomicMPC takes a FLORIDyn, not {type(model).__name__}")
+        require_known([solver], _SOLVERS, "The solver")
+        self.model, self.dt, self._solve, farm = model, model.dt, _SOLVERS[solver], model.farm
+        self._stride = whole_samples(period, model.dt, "The period")
+        self._step, self._action = positive(step, "step"), action_horizon
+        self._action_steps = whole_samples(action_horizon, step, "The action horizon")
+        self._horizon = None if horizon == "shifted" else positive(horizon, "The horizon")
+        if not action_horizon <= (self._horizon or action_horizon) <= _LONGEST_HORIZON * step:
+            raise DesignError(
+                f"The horizon must be from the action horizon up to {_LONGEST_HORIZON} steps"
+            )
+        self._reach = model.actuators.yaw_rate * action_horizon
+        self._limit = positive(yaw_limit, "yaw_limit")
+        self._price = positive(travel_price, "travel_price", or_zero=True)
+        self._uncertainty = uncertainty
+        direction_samples(uncertainty or 0.0)
+        self.inputs = [
+            Port("direction_estimate", compass=True),
+            Port("speed_estimate", unit="m/s"),
+            Port("direction_spread", unit="deg", default=0.0),
+            farm.port("heading", compass=True),
+            farm.port("online", default=1.0),
+        ]
+        self.outputs = [
+            farm.port("heading_setpoint", compass=True),
+            Port("planned_gain", 1),
+            Port("solve_time", 1, "s"),
+        ]
+
+    def initial_state(self, rng: np.random.Generator) -> _State:
+        n, wind = len(self.model.farm), self.model.wind.at(0.0)
+        heading = np.full(n, wind.direction)
+        return _State(
+            rng, wind_rows(*np.transpose([wind] * n)), heading, np.tile(HOLD, (n, 1)), heading
+        )
+
+    def prepare(self, state: _State, inputs: Signals, time: float) -> _State:
+        wind = wind_rows(inputs["speed_estimate"], inputs["direction_estimate"], state.wind[1])
+        state.wind = np.where(np.isnan(wind), state.wind, wind)
+        state.heading = np.where(
+            np.isnan(inputs["heading"]), self._command(state, 0), inputs["heading"]
+        )
+        limit = UNLIMITED * (inputs["online"] > 0.5)
+        if state.flow is None:
+            state.flow, state.start = (
+                self.model.start_flow(state.heading, limit, 1, state.wind),
+                state.heading,
+            )
+        else:
+            state.flow.advance(state.wind[None], state.heading, limit)
+        if state.samples % self._stride == 0:
+            began = perf_counter()
+            plan = self._decide(
+                state, state.flow, limit, float(np.mean(inputs["direction_spread"]))
+            )
+            state.moves, state.start, state.samples = plan.moves, state.heading, 0
+            state.gain, state.solve_time = plan.gain(), perf_counter() - began
+        state.samples += 1
+        return state
+
+    def _blank_plan(self, flow: DynamicFlow, heading: Array, limit: Array, spread: float) -> Plan:
+        spread = 0.0 if self._uncertainty is None else math.hypot(spread, self._uncertainty)
+        samples = direction_samples(min(spread, _WIDEST_SPREAD))
+        timing = self.model.dt, self._step, self._horizon, self._action_steps
+        forecast = Forecast(flow, *timing, limit, samples, self._limit)
+        return Plan(forecast, heading, self._reach, self._action_steps, self._step, self._price)
+
+    def _decide(self, state: _State, flow: DynamicFlow, limit: Array, spread: float) -> Plan:
+        plan, running = self._blank_plan(flow, state.heading, limit, spread), limit > 0
+        # Far beyond the limit every move is worth nothing, so the way back is not left to a solver.
+        yaw = angle_difference(direction_of(*state.wind[2:]), state.heading)
+        lost = np.abs(yaw) > self._limit + self._reach / 2
+        rest = angle_difference(self._command(state, np.inf), state.heading)
+        turns = np.where(lost, yaw, rest * (self._solve is search)) * running
+        guess = np.column_stack([np.clip(0.5 + turns / self._reach / 2, 0, 1), 0 * turns])
+        order = plan.forecast.order
+        plan.adopt(plan.everything, order, guess[order])
+        for problem in plan.problems(running & ~lost, self.model.farm.diameter, not self._horizon):
+            self._solve(plan, problem, state.rng)
+        return plan
+
+    def _command(self, state: _State, ahead: float) -> Array:
+        time = (state.samples + ahead) * self.model.dt / self._action
+        return wrap_compass(state.start + self._reach * yaw_basis(state.moves, time)[:, 0])
+
+    def output(self, state: _State, inputs: Signals, time: float) -> Outputs:
+        return {
+            "heading_setpoint": self._command(state, 0),
+            "planned_gain": state.gain,
+            "solve_time": state.solve_time,
+        }
+
+    def linear_form(self, state: _State, inputs: Signals, time: float) -> None:
+        raise DesignError("a search over moves has no linear form")

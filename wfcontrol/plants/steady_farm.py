@@ -1,0 +1,87 @@
+"""A farm whose wakes settle at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.angles import angle_difference, wrap_compass
+from blocks.core.block import Signals
+from blocks.core.errors import DesignError
+from blocks.core.linear_model import LinearModel
+from blocks.core.numbers import Array
+from wfcontrol.plants.actuators import Actuators, Rotors
+from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.sensors import Sensors
+from wfcontrol.plants.steering_model import plant_steering_model
+from wfcontrol.site.compass import wind_axes
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.wakes.gaussian.model import GaussianWake
+
+
+@dataclass
+class _SteadyFlow:
+    speed: Array
+    direction: Array
+    condition: dict[str, Any]
+
+
+class SteadyFarm(FarmPlant):
+    """A quasi-steady plant: the drives take their time, but the wakes are a `GaussianWake`'s.
+
+    It has the ports and the other arguments of `TurbulentFarm`. Its sensors are ideal by default.
+
+    Examples
+    --------
+    >>> from blocks import simulate
+    >>> run = simulate(SteadyFarm(Farm([0, 630], [0, 0]), Wind(8, 270, 0.06)), duration=0)
+    >>> (run["power"].values / 1e3).round()
+    array([[1754.,  436.]])
+    """
+
+    def __init__(
+        self,
+        farm: Farm,
+        wind: Wind,
+        wake: GaussianWake | None = None,
+        dt: float = 1.0,
+        *,
+        actuators: Actuators | None = None,
+        sensors: Sensors | None = None,
+        initial_heading: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(farm, wind, dt, actuators, sensors or Sensors.ideal(), initial_heading)
+        if not isinstance(wake, GaussianWake | None):
+            raise DesignError(f"SteadyFarm takes a GaussianWake, not {type(wake).__name__}")
+        self.wake = wake or GaussianWake()
+
+    def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_SteadyFlow, Rotors]:
+        rotors = Rotors(self.farm, self.actuators, self._initial_heading, self.wake.power_exponent)
+        flow = _SteadyFlow(np.full(len(self.farm), wind.speed), np.zeros(len(self.farm)), {})
+        self._advance(flow, rotors, wind)
+        return flow, rotors
+
+    def _advance(self, flow: _SteadyFlow, rotors: Rotors, wind: Conditions) -> None:
+        flow.direction = wrap_compass(np.full(len(self.farm), wind.direction))
+        # A limit on thrust becomes one on power at the last sample's speeds.
+        rotors.meet(flow.speed, flow.direction)
+        flow.condition = {
+            **wind._asdict(),
+            "yaw": angle_difference(wind.direction, rotors.heading),
+            "power_setpoint": rotors.power_limit,
+        }
+        flow.speed = self.wake.solve(self.farm, **flow.condition).speed[0]
+        rotors.meet(flow.speed, flow.direction)
+
+    def _velocity(self, flow: _SteadyFlow, points: Array) -> Array:
+        places = points + np.array([self.farm.x.mean(), self.farm.y.mean(), 0.0])
+        speed = self.wake.flow_at(self.farm, places, **flow.condition)[0]
+        return np.outer(speed, wind_axes(flow.condition["direction"])[0])
+
+    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> LinearModel:
+        """A `steering_model` without delays."""
+        return plant_steering_model(self, self.wake, np.inf, inputs, time)

@@ -1,0 +1,55 @@
+"""A plant's flow as a film."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+
+from blocks.core.block import Block
+from blocks.core.diagram import Diagram
+from blocks.core.errors import DesignError
+from blocks.core.numbers import positive
+from wfcontrol.wakes.pictures import hub_plane, rotor_lines
+
+_MOST_FRAMES = 2000
+
+
+def animate_flow(
+    diagram: Block, duration: float, seed: int = 0, *, every: float = 20.0, ax: Axes | None = None
+) -> FuncAnimation:
+    """Simulate a diagram, and film its plant's hub-height flow with a frame `every` seconds.
+
+    `.save("flow.gif")` stores the result, and `.to_jshtml()` shows it in a notebook.
+    """
+    loop = diagram if isinstance(diagram, Diagram) else Diagram([diagram])
+    plants: list[Any] = [part for part in loop.blocks if hasattr(part, "flow_at")]
+    if len(plants) != 1:
+        raise DesignError(f"The diagram must hold one plant with a flow field, not {len(plants)}")
+    (plant,), stepper = plants, loop.start(seed, record=False)
+    if (count := positive(duration, "The duration") // positive(every, "every") + 1) > _MOST_FRAMES:
+        raise DesignError(f"{count:.0f} frames pass the limit of {_MOST_FRAMES}; raise every=")
+    picture = plant.plot_flow(stepper.state_of(plant.name), ax)
+    frames, direction = [], plant.wind.at(0.0).direction
+    for time in every * np.arange(count):
+        while stepper.time < time:
+            stepper.step()
+        state = stepper.state_of(plant.name)
+        speeds = hub_plane(
+            plant.farm, lambda p, s=state: np.hypot(*plant.flow_at(s, p).T), direction
+        )[2]
+        frames.append((stepper.time, speeds, plant.output(state, {}, time)["true_heading"]))
+    for marks in picture.lines[len(plant.farm) :]:
+        marks.remove()
+
+    def show(frame: Any) -> list[Any]:
+        time, speeds, headings = frame
+        picture.collections[0].set_array(speeds)
+        for line, ends in zip(picture.lines, rotor_lines(plant.farm, headings), strict=True):
+            line.set_data(*ends.T)
+        picture.set_title(f"{time:.0f} s")
+        return []
+
+    return FuncAnimation(picture.figure, show, frames, interval=100, cache_frame_data=False)

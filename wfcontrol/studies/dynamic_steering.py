@@ -1,0 +1,174 @@
+"""Economic MPC against look-up tables in a turning wind, after Becker et al. (2025)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from blocks.core.angles import circular_mean
+from blocks.core.block import Block
+from blocks.core.diagram import Diagram
+from blocks.core.function import block
+from blocks.core.port import Port
+from blocks.library.filters import IntervalMean, MovingAverage
+from blocks.library.sources import Source
+from wfcontrol.controllers.economic.block import EconomicMPC
+from wfcontrol.controllers.table_steering import TableSteering
+from wfcontrol.controllers.yaw_table import YawTable
+from wfcontrol.estimators.dead_band import DirectionDeadBand
+from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
+from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.plants.turbulent_farm import TurbulentFarm
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.site.wind import Wind
+from wfcontrol.studies import steering
+from wfcontrol.studies.signals import wandering_direction
+from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
+
+_HORIZONS: dict[str, float | Literal["shifted"]] = {
+    "mpc-500": 500,
+    "mpc-1000": 1000,
+    "mpc-shifted": "shifted",
+}
+_DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
+_DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
+
+
+class DynamicSteeringSettings(steering.SteeringSettings):
+    turbulence: float = Field(0.054, ge=0, le=0.5, description="Turbulence intensity (fraction)")
+    wander: float = Field(8.0, ge=0, le=60, description="Spread of the generated direction (deg)")
+    wind_seed: int = Field(0, ge=0, description="Picks the generated direction")
+    vanes: Literal["disturbed", "clean"] = Field(
+        "disturbed", description="disturbed: the turbines' own; clean: the true mean direction"
+    )
+    members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
+    solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
+    horizon: float = Field(1000.0, ge=100, le=5000, description="mpc-robust: horizon (s)")
+    travel_price: float = Field(1e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
+    variability: float = Field(2.0, ge=0, le=10, description="mpc-robust: of the direction (deg)")
+    direction_walk: float = Field(0.3, ge=0, description="mpc-robust: filter's noise (deg in 5 s)")
+    dead_band: float = Field(2.0, ge=0, description="table-tuned: dead band (deg)")
+    vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
+    uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
+    smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
+
+    wind_settings: ClassVar[Sequence[str]] = ("wander", "wind_seed")
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        """Two staggered lines of five."""
+        along, line = np.indices((5, 2)).reshape(2, -1)
+        size = turbine.diameter
+        return Farm(size * (5 * along + 2.5 * line), size * 4 * line, turbine)
+
+
+class DynamicSteering(steering.Steering):
+    """The paper's six controllers, with its table 3 of measurements, and two tuned ones."""
+
+    name = "dynamic-steering"
+    controllers = (*_DEAD_BANDS, *_HORIZONS)
+    further_controllers = ("table-tuned", "mpc-robust")
+    default_seeds = 3
+    default_duration = 2400.0
+    Settings = DynamicSteeringSettings
+    recorded = (
+        *steering.Steering.recorded,
+        *("direction_spread", "speed_estimate", "speed_spread", "planned_gain", "solve_time"),
+    )
+    settings: DynamicSteeringSettings
+
+    def default_wind(self) -> Wind:
+        settings = self.settings
+        times, turns = wandering_direction(self.duration, settings.wind_seed)
+        return Wind(
+            settings.speed,
+            (times, settings.direction + settings.wander * turns),
+            settings.turbulence,
+        )
+
+    def plant(self, seed: int) -> TurbulentFarm:
+        return TurbulentFarm(self.inputs.farm, self.wind)
+
+    @cached_property
+    def model(self) -> FLORIDyn:
+        """Its chains just cross the farm in the slowest wind."""
+        farm, slowest = self.inputs.farm, max(self.table_axes()[1].min() - 1, 3.0)
+        span = 2 * np.hypot(*farm.positions.T).max()
+        points = int(np.clip(span / (FLORIDynPhysics.wake_speed * slowest * _DT), 16, 200))
+        return FLORIDyn(
+            farm, Wind(*self.wind.at(0.0)), self.wake, _DT, physics=FLORIDynPhysics(points)
+        )
+
+    def _table(self, uncertainty: float) -> YawTable:
+        (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence
+        every_degree = np.concatenate([directions, directions + 1])
+        options = {"limit": self.settings.yaw_limit, "uncertainty": uncertainty}
+        return YawTable.optimize(
+            self.inputs.farm, self.wake, every_degree, speeds, turbulence, **options
+        )
+
+    @cached_property
+    def table(self) -> YawTable:
+        return self._table(0.0)
+
+    @cached_property
+    def tuned_table(self) -> YawTable:
+        return self._table(self.settings.uncertainty).smoothed(self.settings.smoothing)
+
+    def diagram(self, controller: str, seed: int) -> Diagram:
+        parts = self._mpc(controller) if "mpc" in controller else self._look_up(controller)
+        return Diagram([self.plant(seed), *parts])
+
+    def _vanes(self, mean: Block) -> Block:
+        """What emits `vane`."""
+        if self.settings.vanes == "disturbed":
+            return mean
+        every = np.ones(len(self.inputs.farm))
+        return Source(
+            "vane", lambda time: self.wind.at(time).direction * every, compass=True, dt=_DT
+        )
+
+    def _look_up(self, controller: str) -> list[Block]:
+        """Modes 3 and 4, in which the speed is given."""
+        settings, farm = self.settings, self.inputs.farm
+        given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
+        if controller == "table-tuned":
+            dt, table = _DT, self.tuned_table
+            of_farm = block(Port("farm_vane", compass=True, may_be_missing=True), dt=dt)
+            parts = [
+                self._vanes(MovingAverage("wind_direction", "vane", settings.vane_time, dt=1)),
+                of_farm(lambda vane: circular_mean(vane)).named("mean_of_turbines"),
+                DirectionDeadBand("farm_vane", limit=settings.dead_band, dt=dt),
+            ]
+        else:
+            dt = _DT if settings.vanes == "clean" else _VANE_TIME
+            table = None if controller == "greedy" else self.table  # type: ignore[assignment]
+            parts = [
+                self._vanes(IntervalMean("wind_direction", "vane", _VANE_TIME, dt=1)),
+                DirectionDeadBand("vane", limit=_DEAD_BANDS[controller], dt=dt),
+            ]
+        return [given, *parts, TableSteering(farm, table, dt).renamed(speed_estimate="given_speed")]
+
+    def _mpc(self, controller: str) -> list[Block]:
+        """Modes 1 and 2."""
+        settings, model = self.settings, self.model
+        shared = {"solver": settings.solver, "yaw_limit": settings.yaw_limit + 3}
+        if controller == "mpc-robust":
+            mean: Block = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
+            noise = FLORIDynNoise(
+                direction=0.3,
+                farm_direction=settings.direction_walk,
+                direction_length=100,
+                vane=0.3 if settings.vanes == "clean" else 2.5,
+            )
+            risk = {"travel_price": settings.travel_price, "uncertainty": settings.variability}
+            mpc = EconomicMPC(model, settings.horizon, period=30, step=20, **risk, **shared)
+        else:
+            mean, noise = MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1), FLORIDynNoise()
+            mpc = EconomicMPC(model, _HORIZONS[controller], **shared)
+        estimator = FLORIDynEstimator(model, settings.members, _FILTER_PERIOD, noise=noise)
+        return [self._vanes(mean), estimator.renamed(wind_direction="vane"), mpc]

@@ -1,0 +1,1 @@
+"""FLORIDyn (Becker et al. 2025): the Gaussian wake, carried by chains of observation points."""

@@ -1,0 +1,1 @@
+"""The yawed Gaussian wake: one kernel for the steady model, FLORIDyn and `TurbulentFarm`."""

@@ -1,0 +1,244 @@
+"""The two steps that every solver is made of: a rotor casts a wake, and a wake meets a rotor.
+
+Rotors are `ROTOR` records and wakes `CAST` records. Lengths are in metres.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from blocks.core.compiled import compiled
+from blocks.core.numbers import Array
+from wfcontrol.wakes.gaussian import curl
+from wfcontrol.wakes.gaussian.parameters import BECKER, FLORIS, GRID
+from wfcontrol.wakes.gaussian.rotor import (
+    NOTICEABLE,
+    TURBULENCE_LENGTH,
+    added_at_one_diameter,
+    induction_of,
+    mean_shape,
+    remaining,
+    turbulence_overlap,
+    with_added,
+    with_wake,
+)
+from wfcontrol.wakes.gaussian.shape import (
+    Origin,
+    Path,
+    Section,
+    cosine,
+    decay_at,
+    farthest_aside,
+    origin_of,
+    path_of,
+    section_at,
+    yawed_thrust,
+)
+from wfcontrol.wakes.gaussian.site import operate
+
+ABREAST = 0.1  # m; rotors no farther apart along the wind leave each other alone
+_NEGLIGIBLE = 6.0  # sigmas, beyond which a deficit is below 2e-8
+
+CAST = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("diameter", "height", "ct", "yaw", "steered", "intensity", "stirred", "inflow"),
+            *("added", "top", "bottom", "hub"),
+            *("cos", "near_length", "growth"),
+            *("slope", "bend", "gain", "path_growth", "width_y", "width_z", "root_ct"),
+        )
+    ]
+)
+"""A stopped rotor's has no `ct`. `steered` is the yaw with secondary steering, `stirred` the
+turbulence that yaw adds, and `inflow` the rotor's speed over its free one. `added` is the added
+turbulence at one diameter, the next three are vortices, and the rest is the `Origin`."""
+
+
+@compiled
+def clear(rotor: Any, ambient: float) -> None:
+    """Put a rotor in undisturbed wind."""
+    rotor.v = rotor.w = rotor.stirred = rotor.ct = 0.0
+    rotor.waked = 0
+    for column in range(3):
+        rotor.intensity[column] = ambient
+        for row in range(3):
+            rotor.loss[column, row] = 0.0
+
+
+@compiled
+def rotor_speed(p: Any, rotor: Any) -> float:
+    """Over the wind's at the reference height."""
+    if p.rotor != GRID or not rotor.waked:
+        return rotor.free * max(remaining(p, rotor.loss[0, 0]), 0.0)
+    cubes = 0.0
+    for column in range(3):
+        for row in range(3):
+            cubes += (rotor.shear[row] * remaining(p, rotor.loss[column, row])) ** 3
+    return max(cubes / 9, 0.0) ** (1 / 3)
+
+
+@compiled
+def cast_wake(p: Any, curves: Array, rotor: Any, speed: float, ambient: float, cast: Any) -> None:
+    """Once a rotor has met all its wakes: set its speed and power, and fill `cast`."""
+    share = rotor_speed(p, rotor)
+    rotor.speed = speed * share
+    rotor.available, rotor.power, unyawed = operate(
+        p, curves, rotor, rotor.speed, rotor.yaw, rotor.limit
+    )
+    rotor.ct = cast.ct = yawed_thrust(p, unyawed, rotor.yaw) if rotor.limit > 0 else 0.0
+    cast.diameter, cast.height, cast.inflow = rotor.diameter, rotor.height, share / rotor.free
+    cast.yaw = cast.steered = rotor.yaw
+    cast.intensity = rotor.intensity[1]
+    cast.stirred = cast.added = cast.top = cast.bottom = cast.hub = 0.0
+    if cast.ct > 0:
+        induction = induction_of(p, rotor.ct, cosine(rotor.yaw))
+        cast.added = added_at_one_diameter(p, induction, ambient, cast.intensity)
+        if p.curl:
+            top, bottom, hub = curl.vortex_strengths(p, rotor, induction, speed * rotor.mean_free)
+            cast.steered += curl.secondary_steering(p, rotor, (top, bottom, hub))
+            turned = math.sin(2 * rotor.yaw) / 2
+            cast.top, cast.bottom, cast.hub = top * turned, bottom * turned, hub
+            curl.add_crossflow(cast, rotor, 0.0, 0.0)
+            rotor.stirred = cast.stirred = curl.yaw_added_turbulence(p, rotor)
+    derive(p, cast)
+
+
+@compiled
+def derive(p: Any, cast: Any) -> None:
+    """Fill in the origin. Yaw-added mixing speeds up the recovery, but leaves the deflection."""
+    path = path_of(p, cast.ct, cast.steered if cast.ct > 0 else 0.0, cast.intensity)
+    origin = origin_of(p, cast.ct, cast.yaw, cast.intensity + cast.stirred, path)
+    _, cast.cos, cast.near_length, cast.growth, _ = origin
+    cast.slope, cast.bend, cast.gain, cast.path_growth = path[:4]
+    cast.width_y, cast.width_z, cast.root_ct = path[4:]
+
+
+@compiled
+def blend(p: Any, a: Any, b: Any, share: float, cast: Any) -> None:
+    """Fill `cast` with the wake that is `share` of the way from `a` to `b`."""
+    cast.diameter, cast.height = a.diameter, a.height
+    cast.ct, cast.yaw = a.ct + share * (b.ct - a.ct), a.yaw + share * (b.yaw - a.yaw)
+    cast.steered = a.steered + share * (b.steered - a.steered)
+    cast.intensity = a.intensity + share * (b.intensity - a.intensity)
+    cast.stirred = a.stirred + share * (b.stirred - a.stirred)
+    cast.inflow = a.inflow + share * (b.inflow - a.inflow)
+    cast.added, cast.top = a.added + share * (b.added - a.added), a.top + share * (b.top - a.top)
+    cast.bottom = a.bottom + share * (b.bottom - a.bottom)
+    cast.hub = a.hub + share * (b.hub - a.hub)
+    derive(p, cast)
+
+
+@compiled
+def origin(cast: Any) -> Origin:
+    widths = cast.width_y, cast.width_z
+    path = Path(cast.slope, cast.bend, cast.gain, cast.path_growth, *widths, cast.root_ct)
+    return Origin(cast.ct, cast.cos, cast.near_length, cast.growth, path)
+
+
+@compiled
+def meet(p: Any, cast: Any, rotor: Any, x: float, y: float, speed: float, ambient: float) -> None:
+    """Add a wake at a rotor that is `x` downwind of its source and `y` to the left."""
+    meet_by_column(p, cast, cast, cast, True, rotor, x, y, speed, ambient)
+
+
+@compiled
+def meet_by_column(
+    p: Any,
+    right: Any,
+    cast: Any,
+    left: Any,
+    uniform: bool,
+    rotor: Any,
+    x: float,
+    y: float,
+    speed: float,
+    ambient: float,
+) -> None:
+    """In FLORIS each column of a rotor's points has the turbulence of the source's same column."""
+    if x <= ABREAST or cast.ct <= 0:
+        return
+    if p.curl:
+        curl.add_crossflow(cast, rotor, x, y)
+    scale, middle = 1 / cast.diameter, origin(cast)
+    x, y, z = x * scale, y * scale, (rotor.height - cast.height) * scale
+    radius = rotor.diameter / 2 * scale
+    sigmas = max(_NEGLIGIBLE, 3 * p.added_spread if p.added_turbulence == BECKER else 0.0)
+    if uniform and abs(y) - radius > farthest_aside(p, middle, x, sigmas):
+        return
+    section, overlap = section_at(p, middle, x), 0.0
+    if p.rotor == GRID:
+        sections = (section, section, section)
+        if not uniform:
+            sections = (section_at(p, origin(right), x), section, section_at(p, origin(left), x))
+        overlap = _wake_on_grid(p, sections, rotor, y, z, radius, cast.inflow, speed)
+    else:
+        deficit = section.depth * mean_shape(p, section, y, z, radius)
+        rotor.loss[0, 0] = with_wake(p, rotor.loss[0, 0], deficit, cast.inflow)
+    if p.rotor != GRID or p.added_turbulence != FLORIS:
+        overlap = turbulence_overlap(p, section, x, y, z, radius, speed)
+    elif x > TURBULENCE_LENGTH:
+        overlap = 0.0
+    if overlap > 0:
+        _add_turbulence(p, rotor, overlap * cast.added * x**p.added_distance, y, radius, ambient)
+
+
+@compiled
+def with_wake_at(p: Any, cast: Any, loss: float, x: float, y: float, height: float) -> float:
+    """The running `loss` at a point after one more wake."""
+    if x <= ABREAST or cast.ct <= 0:
+        return loss
+    x, y, wake = x / cast.diameter, y / cast.diameter, origin(cast)
+    if abs(y) > farthest_aside(p, wake, x, _NEGLIGIBLE):
+        return loss
+    section = section_at(p, wake, x)
+    decay = decay_at(section, y, (height - cast.height) / cast.diameter)
+    return with_wake(p, loss, section.depth * math.exp(-decay), cast.inflow)
+
+
+@compiled
+def _wake_on_grid(
+    p: Any,
+    sections: tuple[Section, Section, Section],
+    rotor: Any,
+    y: float,
+    z: float,
+    radius: float,
+    inflow: float,
+    speed: float,
+) -> float:
+    """Add a wake at the rotor's nine points, and return the share of them that notices it."""
+    noticed, step, sigma_z = 0, radius / 2, 0.0
+    vertical = (0.0, 0.0, 0.0)
+    for column in range(3):
+        section, aside = sections[column], y + (column - 1) * step
+        if section.sigma_z != sigma_z:
+            sigma_z = section.sigma_z
+            below = math.exp(-(((z - step) / sigma_z) ** 2) / 2)
+            if z == 0:
+                vertical = (below, 1.0, below)
+            else:
+                above = math.exp(-(((z + step) / sigma_z) ** 2) / 2)
+                vertical = (below, math.exp(-((z / sigma_z) ** 2) / 2), above)
+        lateral = section.depth * math.exp(-decay_at(section, aside, 0.0))
+        for row in range(3):
+            deficit = lateral * vertical[row]
+            if section.core_z > 0:
+                deficit = section.depth * math.exp(-decay_at(section, aside, z + (row - 1) * step))
+            rotor.loss[column, row] = with_wake(p, rotor.loss[column, row], deficit, inflow)
+            noticed += deficit * speed * rotor.shear[row] > NOTICEABLE
+    rotor.waked = 1
+    return noticed / 9
+
+
+@compiled
+def _add_turbulence(
+    p: Any, rotor: Any, added: float, y: float, radius: float, ambient: float
+) -> None:
+    step = radius / 2 if p.rotor == GRID else 0.0
+    for column in range(3):
+        if p.added_turbulence != FLORIS or abs(y + (column - 1) * step) < 2 - 1e-9:
+            rotor.intensity[column] = with_added(p, rotor.intensity[column], ambient, added)

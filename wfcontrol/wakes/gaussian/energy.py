@@ -1,0 +1,74 @@
+"""A farm's energy over a year."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind_rose import WindRose
+from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.pictures import draw_rose
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HOURS = 8760
+
+
+@dataclass(frozen=True, repr=False)
+class AnnualEnergy:
+    """`energy` is (direction, speed, turbine) in Wh; `without_wakes` likewise, unyawed."""
+
+    rose: WindRose
+    energy: Array
+    without_wakes: Array
+
+    @property
+    def total(self) -> float:
+        """In Wh."""
+        return float(self.energy.sum())
+
+    @property
+    def wake_loss(self) -> float:
+        """As a fraction."""
+        return 1 - self.total / self.without_wakes.sum() if self.without_wakes.any() else 0.0
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The energy from each direction, on polar axes."""
+        for label, energy in {"without wakes": self.without_wakes, "with": self.energy}.items():
+            ax = draw_rose(self.rose.directions, energy.sum(axis=(1, 2)) / 1e9, ax, label=label)
+        assert ax is not None
+        ax.set_title("Energy a year (GWh)")
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1.05), frameon=False)
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<AnnualEnergy: {self.total / 1e9:.4g} GWh, wake loss {self.wake_loss:.1%}>"
+
+
+def annual_energy(
+    farm: Farm, wake: GaussianWake, rose: WindRose, yaw: ArrayLike | Callable[..., Array] = 0.0
+) -> AnnualEnergy:
+    """The energy of 8760 hours. `yaw` (deg) may be a `YawTable`, or is for `rose.conditions`.
+
+    Examples
+    --------
+    >>> rose = WindRose.weibull(np.arange(0, 360, 5), scale=10)
+    >>> annual_energy(Farm.grid(3, 3), GaussianWake(), rose)
+    <AnnualEnergy: 1... GWh, wake loss ...%>
+    """
+    if not isinstance(wake, GaussianWake) or not isinstance(rose, WindRose):
+        raise DesignError("annual_energy takes a Farm, a GaussianWake and a WindRose")
+    wind = rose.conditions["direction"], rose.conditions["speed"], rose.conditions["turbulence"]
+    power = wake.power(farm, *wind, yaw(*wind) if callable(yaw) else yaw)
+    alone = farm.available_power(np.outer(wind[1], wake._site(farm).rotors["free"]))
+    hours = _HOURS * rose.frequency[..., None]
+    shape = *rose.frequency.shape, len(farm)
+    return AnnualEnergy(rose, hours * power.reshape(shape), hours * alone.reshape(shape))

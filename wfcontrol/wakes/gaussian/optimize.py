@@ -1,0 +1,79 @@
+"""Yaw angles for the most steady power."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array, bounds, positive, vector
+from blocks.core.threads import in_threads
+from wfcontrol.site.farm import Farm
+from wfcontrol.wakes.gaussian.conditions import batch
+from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.yaw_search import search
+
+_SIGMAS = np.arange(-2.0, 3.0)
+_TRIALS_PER_TURBINE = 15
+
+
+def optimize_yaw(
+    farm: Farm,
+    wake: GaussianWake,
+    direction: ArrayLike = 270.0,
+    speed: ArrayLike = 8.0,
+    turbulence: ArrayLike = 0.06,
+    limit: ArrayLike = 25.0,
+    *,
+    uncertainty: float = 0.0,
+    power_setpoint: ArrayLike | None = None,
+    online: ArrayLike | None = None,
+) -> Array:
+    """The misalignments (deg) that give the farm the most power, as (condition, turbine).
+
+    The result is a local optimum, and never worse than no steering. A turbine that is offline,
+    or whose wake reaches no other, keeps zero. See `GaussianWake` for the conditions.
+
+    Parameters
+    ----------
+    limit
+        The largest misalignment either way (deg): a number, or one for each turbine. A tuple
+        (lowest, highest) of those sets the two sides apart.
+    uncertainty
+        The standard deviation (deg) of the wind direction. The expected power is then maximised,
+        with the nacelles held (Doekemeijer et al. 2020, eq. 4, who take 2.5).
+
+    Examples
+    --------
+    >>> optimize_yaw(Farm([0, 630], [0, 63]), GaussianWake(), direction=[270, 0]).round()
+    array([[21.,  0.],
+           [ 0.,  0.]])
+    """
+    if not isinstance(wake, GaussianWake):
+        raise DesignError("optimize_yaw takes a Farm and then a GaussianWake")
+    site = wake._site(farm)
+    wind, yaw, power = batch(len(farm), direction, speed, turbulence, 0.0, power_setpoint, online)
+    offsets, weights = direction_samples(uncertainty)
+    work = _TRIALS_PER_TURBINE * len(offsets) * len(farm) ** 2 * (len(farm) + 10) / 4
+    arguments = wake._record, *site, wind, power, *yaw_range(limit, len(farm)), offsets, weights
+    in_threads(search, len(wind), work, *arguments, yaw)
+    return yaw + 0.0
+
+
+def direction_samples(uncertainty: float) -> tuple[Array, Array]:
+    """Offsets (deg) and weights that stand for a normal distribution of the wind direction."""
+    sigmas = _SIGMAS if positive(uncertainty, "The uncertainty", or_zero=True) else np.zeros(1)
+    if uncertainty > 20:
+        raise DesignError(f"Five samples cannot cover an uncertainty of {uncertainty:g} deg")
+    weights = np.exp(-(sigmas**2) / 2)
+    return uncertainty * sigmas, weights / weights.sum()
+
+
+def yaw_range(limit: ArrayLike, turbines: int) -> tuple[Array, Array]:
+    if not (isinstance(limit, tuple) and len(limit) == 2):
+        largest = vector(limit, "The yaw limit", turbines)
+        limit = -largest, largest
+    lowest, highest = bounds(limit, "The yaw limits", turbines)
+    if max(-lowest.min(), highest.max()) >= 90:
+        raise DesignError("The yaw limits must be within 90 degrees")
+    return lowest, highest
