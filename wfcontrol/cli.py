@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-_STUDY = "A built-in study (power-tracking, wake-tracking, steady-steering) or a YAML file."
+_COLUMNS = 3  # controllers side by side in 80 characters
+_STUDY = (
+    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering or "
+    "dynamic-steering."
+)
 
 
 @app.callback(invoke_without_command=True)
@@ -79,7 +83,10 @@ def run(
     if as_json:
         print(json.dumps(comparison.to_json(), allow_nan=False))
         return
-    _print_table([request.study.name, *request.controllers], comparison.rows(), "right")
+    for start in range(0, len(request.controllers), _COLUMNS):
+        rows = [[label, *cells[start : start + _COLUMNS]] for label, *cells in comparison.rows()]
+        names = request.controllers[start : start + _COLUMNS]
+        _print_table([request.study.name, *names], rows, "right")
     if len(request.seeds) > 1:
         print(f"Means over {len(request.seeds)} seeds, with 95 % intervals.")
     print(f"Report: {folder / PAGE}")
@@ -123,10 +130,10 @@ def _progress(request: Request) -> Iterator[Callable[[str, int, float], None]]:
     from rich.progress import Progress
 
     from blocks.core.compiled import is_cached
-    from wfcontrol.wakes.top_hat import covered_fraction
+    from wfcontrol.wakes.gaussian.encounters import rotor_deficits
 
     console = Console(stderr=True, highlight=False)
-    if not is_cached(covered_fraction):
+    if not is_cached(rotor_deficits):
         console.print("Compiling the flow kernels. Later runs reuse them.")
     runs = [(name, seed) for seed in request.seeds for name in request.controllers]
     length = request.study.start + request.study.duration

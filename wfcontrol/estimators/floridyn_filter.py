@@ -11,6 +11,7 @@ from blocks.core.angles import circular_mean
 from blocks.core.block import Block, Outputs, Signals
 from blocks.core.errors import DesignError, require_known
 from blocks.core.numbers import Array, count, positive, whole_samples
+from blocks.core.port import Port
 from blocks.library.ensemble.update import Method, correct, gaspari_cohn, mean_and_deviations
 from wfcontrol.plants.actuators import UNLIMITED
 from wfcontrol.plants.floridyn import FLORIDyn
@@ -32,6 +33,9 @@ class FLORIDynNoise:
         Added to each chain's newest point, likewise.
     farm_speed, farm_direction
         Added to all points alike, likewise. The paper has no such noise.
+    turning, turning_time
+        Of the rate (deg/s) at which the wind turns over the whole farm, and how long (s) a rate
+        lasts. With `turning`, the filter estimates that rate, and so does not lag.
     power, vane
         Of the measurements (W, deg).
     speed_length, direction_length
@@ -45,6 +49,8 @@ class FLORIDynNoise:
     hub_speed: float = 0.1**0.5
     farm_speed: float = 0.0
     farm_direction: float = 0.0
+    turning: float = 0.0
+    turning_time: float = 150.0
     power: float = 0.08**0.5 * 1e6
     vane: float = 3**0.5
     speed_length: float = 6.8011
@@ -54,17 +60,22 @@ class FLORIDynNoise:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            positive(getattr(self, each.name), each.name, or_zero="length" not in each.name)
+            positive(
+                getattr(self, each.name),
+                each.name,
+                or_zero=not each.name.endswith(("length", "time")),
+            )
 
 
 @dataclass
 class _State:
     rng: np.random.Generator
     heading: Array
+    rates: Array
     flow: DynamicFlow | None = None
     samples: int = 0
     setpoint: Array | float = UNLIMITED
-    outputs: dict[str, Array] = field(default_factory=dict)
+    outputs: Outputs = field(default_factory=dict)
 
 
 class FLORIDynEstimator(Block):
@@ -74,7 +85,7 @@ class FLORIDynEstimator(Block):
     `online` and `power_setpoint`. Each member has its own points, so before a correction its wind
     is projected on their mean places. For each turbine it emits the free wind as
     `speed_estimate` and `direction_estimate`, their standard deviations `speed_spread` and
-    `direction_spread`, and `power_estimate`.
+    `direction_spread`, and `power_estimate`; and for the farm, `direction_rate` (deg/s).
 
     Parameters
     ----------
@@ -85,6 +96,9 @@ class FLORIDynEstimator(Block):
         The size of the ensemble, and the time (s) between corrections.
     noise, method
         See `FLORIDynNoise` and `EnsembleKalmanFilter`.
+    crossflow
+        A vane behind a yawed rotor reads that wake's cross-flow too. With a `curl` wake, this
+        many times the model's is expected.
 
     Examples
     --------
@@ -106,6 +120,7 @@ class FLORIDynEstimator(Block):
         *,
         noise: FLORIDynNoise | None = None,
         method: Method = "stochastic",
+        crossflow: float = 0.0,
     ) -> None:
         if not isinstance(model, FLORIDyn):
             raise DesignError(f"FLORIDynEstimator takes a FLORIDyn, not {type(model).__name__}")
@@ -117,6 +132,7 @@ class FLORIDynEstimator(Block):
             model.farm,
         )
         self._members, self._method = count(members, "members", least=2), method
+        self._crossflow = positive(crossflow, "crossflow", or_zero=True)
         self._stride = whole_samples(period, model.dt, "The filter's period")
         self.inputs = [
             farm.port("power", "W"),
@@ -132,10 +148,12 @@ class FLORIDynEstimator(Block):
             farm.port("direction_estimate", compass=True, feedthrough=now),
             farm.port("direction_spread", "deg", feedthrough=now),
             farm.port("power_estimate", "W", feedthrough=now),
+            Port("direction_rate", 1, "deg/s", feedthrough=now),
         ]
 
     def initial_state(self, rng: np.random.Generator) -> _State:
-        return _State(rng, np.full(len(self.model.farm), self.model.wind.at(0.0).direction))
+        heading = np.full(len(self.model.farm), self.model.wind.at(0.0).direction)
+        return _State(rng, heading, self.noise.turning * _centred(rng, 1, self._members)[0])
 
     def prepare(self, state: _State, inputs: Signals, time: float) -> _State:
         state.heading = np.where(np.isnan(inputs["heading"]), state.heading, inputs["heading"])
@@ -145,7 +163,8 @@ class FLORIDynEstimator(Block):
         else:
             flow = state.flow
             flow.advance(np.full(flow.wind.shape, np.nan), state.heading, limit, weigh=False)
-            self._walk(flow, state.rng)
+            jolts = self.noise.hub_speed * state.rng.standard_normal(flow.rotors.shape)
+            flow.chains[:, SPEED, :, 0] += (self.model.dt / 5) ** 0.5 * jolts
         if state.samples % self._stride == 0:
             state.outputs = self._correct(flow, state, inputs, limit)
         state.samples += 1
@@ -160,79 +179,57 @@ class FLORIDynEstimator(Block):
         _nudge(flow, self.noise.initial_speed * speeds, self.noise.initial_direction * turns)
         return flow
 
-    def _walk(self, flow: DynamicFlow, rng: np.random.Generator) -> None:
-        noise, scale = self.noise, (self.model.dt / 5) ** 0.5
-        hubs = rng.standard_normal(flow.rotors.shape)
-        flow.chains[:, SPEED, :, 0] += scale * noise.hub_speed * hubs
+    def _disturb(self, flow: DynamicFlow, state: _State) -> None:
+        """Between corrections only the hubs would feel it, so a period's noise comes at once."""
+        noise, period = self.noise, self._stride * self.model.dt
+        own = state.rng.standard_normal((2, *flow.casts.shape), np.float32)
+        shared, scale = _centred(state.rng, 3, self._members), (period / 5) ** 0.5
+        speeds = noise.speed * own[0] + noise.farm_speed * shared[0]
+        turns = noise.direction * own[1] + noise.farm_direction * shared[1]
+        _nudge(flow, scale * speeds, scale * turns + period * state.rates)
+        kept = np.exp(-period / noise.turning_time)
+        state.rates = kept * state.rates + noise.turning * np.sqrt(1 - kept**2) * shared[2]
 
-    def _correct(
-        self, flow: DynamicFlow, state: _State, inputs: Signals, limit: Array
-    ) -> dict[str, Array]:
-        noise, rng, members, farm = self.noise, state.rng, self._members, self.model.farm
-        # Between corrections only the hubs feel the noise, so a period's worth comes at once.
-        scale = (self._stride * self.model.dt / 5) ** 0.5
-        own, shared = (
-            rng.standard_normal((2, *flow.casts.shape), np.float32),
-            _centred(rng, 2, members),
-        )
-        _nudge(
-            flow,
-            scale * (noise.speed * own[0] + noise.farm_speed * shared[0]),
-            scale * (noise.direction * own[1] + noise.farm_direction * shared[1]),
-        )
+    def _correct(self, flow: DynamicFlow, state: _State, inputs: Signals, limit: Array) -> Outputs:
+        noise, farm, chains = self.noise, self.model.farm, flow.chains
+        self._disturb(flow, state)
         common = flow.project()
         power = flow.observe(common, state.heading, limit)
-        apart = [
+        skew = np.degrees(np.arctan2(flow.rotors["v"], np.maximum(flow.rotors["speed"], 1.0)))
+        vanes = direction_of(flow.wind[:, 2], flow.wind[:, 3]) - self._crossflow * skew.mean(axis=0)
+        # The turning rate comes last, and is near every turbine.
+        to_points, between = (
             np.hypot(*(at.reshape(2, -1, 1) - farm.positions.T[:, None])) / farm.diameter.mean()
             for at in (common, farm.positions.T)
-        ]
+        )
+        to_states = np.pad(to_points, [(0, 1), (0, 0)])
 
-        def change(
-            states: Array,
-            predicted: Array,
-            measured: Array,
-            spread: float,
-            length: float,
-            compass: bool,
-        ) -> Array:
-            flat = states.reshape(members, -1)
-            corrected = correct(
-                flat,
+        def change(states: Array, predicted: Array, measured: Array, compass: bool) -> Array:
+            spread, length = (
+                (noise.vane, noise.direction_length)
+                if compass
+                else (noise.power, noise.speed_length)
+            )
+            before = np.column_stack([states.reshape(self._members, -1), state.rates.ravel()])
+            after = correct(
+                before,
                 predicted,
                 measured,
                 np.full(len(farm), spread**2),
-                rng,
+                state.rng,
                 method=self._method,
-                localization=(gaspari_cohn(apart[0], length), gaspari_cohn(apart[1], length)),
+                localization=(gaspari_cohn(to_states, length), gaspari_cohn(between, length)),
                 sensor_angles=compass,
             )
-            return (corrected - flat).reshape(states.shape)
+            return after - before
 
-        vanes, chains = direction_of(flow.wind[:, 2], flow.wind[:, 3]), flow.chains
-        measured = np.where(limit > 0, inputs["power"], np.nan)
-        _nudge(
-            flow,
-            change(chains[:, SPEED], power, measured, noise.power, noise.speed_length, False),
-            change(
-                _turns(chains),
-                vanes,
-                inputs["wind_direction"],
-                noise.vane,
-                noise.direction_length,
-                True,
-            ),
+        speeds = change(
+            chains[:, SPEED], power, np.where(limit > 0, inputs["power"], np.nan), False
         )
-        outputs = {"power_estimate": flow.observe(common, state.heading, limit).mean(axis=0)}
-        estimates = {
-            "speed": flow.wind[:, 0],
-            "direction": direction_of(flow.wind[:, 2], flow.wind[:, 3]),
-        }
-        for name, values in estimates.items():
-            outputs[f"{name}_estimate"], deviations = mean_and_deviations(
-                values, name == "direction"
-            )
-            outputs[f"{name}_spread"] = deviations.std(axis=0, ddof=1)
-        return outputs
+        turns = change(_turns(chains), vanes, inputs["wind_direction"], True)
+        _nudge(flow, *(each[:, :-1].reshape(flow.casts.shape) for each in (speeds, turns)))
+        state.rates = state.rates + turns[:, -1:, None]
+        return _summary(flow, flow.observe(common, state.heading, limit), state.rates)
 
     def output(self, state: _State, inputs: Signals, time: float) -> Outputs:
         return state.outputs
@@ -243,6 +240,18 @@ class FLORIDynEstimator(Block):
 
     def linear_form(self, state: _State, inputs: Signals, time: float) -> None:
         raise DesignError("an ensemble is random; pass a linear model of it in models=")
+
+
+def _summary(flow: DynamicFlow, power: Array, rates: Array) -> Outputs:
+    outputs = {"power_estimate": power.mean(axis=0), "direction_rate": rates.mean()}
+    members = {
+        "speed": flow.wind[:, 0],
+        "direction": direction_of(flow.wind[:, 2], flow.wind[:, 3]),
+    }
+    for name, values in members.items():
+        outputs[f"{name}_estimate"], deviations = mean_and_deviations(values, name == "direction")
+        outputs[f"{name}_spread"] = deviations.std(axis=0, ddof=1)
+    return outputs
 
 
 def _centred(rng: np.random.Generator, rows: int, members: int) -> Array:

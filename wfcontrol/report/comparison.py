@@ -75,6 +75,14 @@ class Comparison:
 
 
 @threadpool_limits.wrap(limits=1)  # The matrices are small, and idle BLAS threads spin.
+def run_once(
+    study: Study, controller: str, seed: int, progress: Callable[[float], None] | None = None
+) -> Run:
+    diagram = study.diagram(controller, seed)
+    record = [port.name for port in diagram.outputs if port.name in study.recorded]
+    return simulate(diagram, study.start + study.duration, seed, record=record, progress=progress)
+
+
 def compare(
     study: Study,
     controllers: Sequence[str],
@@ -89,14 +97,7 @@ def compare(
         baseline = None
         for controller in controllers:
             progress(controller, seed, 0.0)
-            diagram = study.diagram(controller, seed)
-            run = simulate(
-                diagram,
-                study.start + study.duration,
-                seed,
-                record=[port.name for port in diagram.outputs if port.name in study.recorded],
-                progress=partial(progress, controller, seed),
-            )
+            run = run_once(study, controller, seed, partial(progress, controller, seed))
             keep(controller, seed, run)
             comparison.runs.setdefault(controller, run)
             baseline = run if baseline is None else baseline

@@ -13,7 +13,7 @@ from blocks.core.angles import circular_mean
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from blocks.core.function import block
-from blocks.core.port import Port
+from blocks.core.numbers import Array
 from blocks.library.filters import IntervalMean, MovingAverage
 from blocks.library.sources import Source
 from wfcontrol.controllers.economic.block import EconomicMPC
@@ -51,7 +51,14 @@ class DynamicSteeringSettings(steering.SteeringSettings):
     horizon: float = Field(1000.0, ge=100, le=5000, description="mpc-robust: horizon (s)")
     travel_price: float = Field(1e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
     variability: float = Field(2.0, ge=0, le=10, description="mpc-robust: of the direction (deg)")
-    direction_walk: float = Field(0.3, ge=0, description="mpc-robust: filter's noise (deg in 5 s)")
+    turning: float = Field(0.02, ge=0, description="mpc-robust: usual turning rate (deg/s)")
+    crossflow: float = Field(
+        0.3, ge=0, description="mpc-robust: factor on the vanes' modelled bias"
+    )
+    lead: float = Field(60.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)")
+    table_vanes: Literal["own", "all", "unwaked"] = Field(
+        "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
+    )
     dead_band: float = Field(2.0, ge=0, description="table-tuned: dead band (deg)")
     vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
@@ -132,17 +139,30 @@ class DynamicSteering(steering.Steering):
             "vane", lambda time: self.wind.at(time).direction * every, compass=True, dt=_DT
         )
 
+    def _pooled(self, which: str) -> Block:
+        farm = self.inputs.farm
+
+        @block(farm.port("pooled_vane", compass=True, may_be_missing=True), dt=_DT)
+        def pool(vane: Array) -> Array:
+            if which == "own" or np.isnan(mean := circular_mean(vane)):
+                return vane
+            if which == "unwaked":
+                speeds = self.wake.solve(farm, mean).speed[0]
+                mean = circular_mean(vane[speeds > 0.97 * speeds.max()])
+            return np.full(len(farm), mean)
+
+        return pool
+
     def _look_up(self, controller: str) -> list[Block]:
         """Modes 3 and 4, in which the speed is given."""
         settings, farm = self.settings, self.inputs.farm
         given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
         if controller == "table-tuned":
             dt, table = _DT, self.tuned_table
-            of_farm = block(Port("farm_vane", compass=True, may_be_missing=True), dt=dt)
             parts = [
                 self._vanes(MovingAverage("wind_direction", "vane", settings.vane_time, dt=1)),
-                of_farm(lambda vane: circular_mean(vane)).named("mean_of_turbines"),
-                DirectionDeadBand("farm_vane", limit=settings.dead_band, dt=dt),
+                self._pooled(settings.table_vanes),
+                DirectionDeadBand("pooled_vane", limit=settings.dead_band, dt=dt),
             ]
         else:
             dt = _DT if settings.vanes == "clean" else _VANE_TIME
@@ -160,15 +180,21 @@ class DynamicSteering(steering.Steering):
         if controller == "mpc-robust":
             mean: Block = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
             noise = FLORIDynNoise(
-                direction=0.3,
-                farm_direction=settings.direction_walk,
+                direction=0.1,
+                farm_direction=0.03,
+                turning=settings.turning,
                 direction_length=100,
                 vane=0.3 if settings.vanes == "clean" else 2.5,
             )
             risk = {"travel_price": settings.travel_price, "uncertainty": settings.variability}
-            mpc = EconomicMPC(model, settings.horizon, period=30, step=20, **risk, **shared)
+            mpc = EconomicMPC(
+                model, settings.horizon, period=30, step=20, lead=settings.lead, **risk, **shared
+            )
         else:
             mean, noise = MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1), FLORIDynNoise()
             mpc = EconomicMPC(model, _HORIZONS[controller], **shared)
-        estimator = FLORIDynEstimator(model, settings.members, _FILTER_PERIOD, noise=noise)
+        bias = settings.crossflow * (controller == "mpc-robust" and settings.vanes == "disturbed")
+        estimator = FLORIDynEstimator(
+            model, settings.members, _FILTER_PERIOD, noise=noise, crossflow=bias
+        )
         return [self._vanes(mean), estimator.renamed(wind_direction="vane"), mpc]

@@ -45,8 +45,8 @@ class FlowPhysics:
         How fast wakes travel, as a fraction of the mean wind.
     added_turbulence, added_mixing
         Intensities per unit of deficit: of the gusts that a wake brings to a rotor, and of all its
-        eddies, which speed up the recovery of that rotor's wake. The fit leaves the first at zero,
-        since meandering alone makes a waked rotor's power vary as much as in LES.
+        eddies, which speed up the recovery of that rotor's wake. The fit leaves the first near
+        zero, since meandering alone makes a waked rotor's power vary as much as in LES.
     crossflow
         The sideways speed in a yawed rotor's wake, over deficit x sin(yaw). Vanes read it, and it
         carries the next wake along.
@@ -60,8 +60,8 @@ class FlowPhysics:
     merge: Merge = "squares"
     wake_speed: float = 0.74
     added_turbulence: float = 0.0
-    added_mixing: float = 0.9
-    crossflow: float = 0.617
+    added_mixing: float = 0.824
+    crossflow: float = 0.667
     yaw_loss: float = 2.15
     eddy_decay: float = 1.0
 

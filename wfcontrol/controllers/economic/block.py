@@ -43,8 +43,8 @@ class EconomicMPC(Block):
     """Turns the nacelles for the most energy that FLORIDyn predicts (Becker et al. 2025).
 
     It reads `direction_estimate` and `speed_estimate`, for the farm or for each turbine, and
-    `heading`; optionally `online` and `direction_spread`. With these it drives its own copy of
-    the model, which so knows the wakes in flight. It takes the wind to persist. It emits
+    `heading`; optionally `online`, `direction_spread` and `direction_rate`. With these it drives
+    its own copy of the model, which so knows the wakes in flight. It emits
     `heading_setpoint`, `planned_gain` (a fraction, over holding still) and `solve_time` (s).
 
     Parameters
@@ -63,6 +63,8 @@ class EconomicMPC(Block):
     uncertainty
         Maximise the expected energy, for a direction that is off by the filter's spread and
         varies by this standard deviation (deg) besides. None trusts the estimate.
+    lead
+        The wind is taken to turn on at `direction_rate` for this long (s), and then to persist.
     solver
         "search" starts from the last plan; "swarm" is the paper's, and far slower.
 
@@ -86,6 +88,7 @@ class EconomicMPC(Block):
         yaw_limit: float = 33.0,
         travel_price: float = 0.0,
         uncertainty: float | None = None,
+        lead: float = 0.0,
         solver: Literal["search", "swarm"] = "search",
     ) -> None:
         if not isinstance(model, FLORIDyn):
@@ -103,12 +106,13 @@ class EconomicMPC(Block):
         self._reach = model.actuators.yaw_rate * action_horizon
         self._limit = positive(yaw_limit, "yaw_limit")
         self._price = positive(travel_price, "travel_price", or_zero=True)
-        self._uncertainty = uncertainty
+        self._uncertainty, self._lead = uncertainty, positive(lead, "lead", or_zero=True)
         direction_samples(uncertainty or 0.0)
         self.inputs = [
             Port("direction_estimate", compass=True),
             Port("speed_estimate", unit="m/s"),
             Port("direction_spread", unit="deg", default=0.0),
+            Port("direction_rate", 1, "deg/s", default=0.0),
             farm.port("heading", compass=True),
             farm.port("online", default=1.0),
         ]
@@ -141,23 +145,29 @@ class EconomicMPC(Block):
             state.flow.advance(state.wind[None], state.heading, limit)
         if state.samples % self._stride == 0:
             began = perf_counter()
-            plan = self._decide(
-                state, state.flow, limit, float(np.mean(inputs["direction_spread"]))
-            )
+            plan = self._decide(state, state.flow, limit, self._samples(inputs))
             state.moves, state.start, state.samples = plan.moves, state.heading, 0
             state.gain, state.solve_time = plan.gain(), perf_counter() - began
         state.samples += 1
         return state
 
-    def _blank_plan(self, flow: DynamicFlow, heading: Array, limit: Array, spread: float) -> Plan:
-        spread = 0.0 if self._uncertainty is None else math.hypot(spread, self._uncertainty)
-        samples = direction_samples(min(spread, _WIDEST_SPREAD))
-        timing = self.model.dt, self._step, self._horizon, self._action_steps
-        forecast = Forecast(flow, *timing, limit, samples, self._limit)
-        return Plan(forecast, heading, self._reach, self._action_steps, self._step, self._price)
+    def _samples(self, inputs: Signals) -> tuple[Array, Array]:
+        """How far the coming direction may be from the estimate (deg), and the chances."""
+        spread = 0.0
+        if self._uncertainty is not None:
+            spread = math.hypot(np.nan_to_num(inputs["direction_spread"]).mean(), self._uncertainty)
+        offsets, chances = direction_samples(min(spread, _WIDEST_SPREAD))
+        ahead = self._lead * np.nan_to_num(inputs["direction_rate"])
+        return offsets + np.clip(ahead, -_WIDEST_SPREAD, _WIDEST_SPREAD), chances
 
-    def _decide(self, state: _State, flow: DynamicFlow, limit: Array, spread: float) -> Plan:
-        plan, running = self._blank_plan(flow, state.heading, limit, spread), limit > 0
+    def _decide(
+        self, state: _State, flow: DynamicFlow, limit: Array, samples: tuple[Array, Array]
+    ) -> Plan:
+        timing, running = (self.model.dt, self._step, self._horizon, self._action_steps), limit > 0
+        forecast = Forecast(flow, *timing, limit, samples, self._limit)
+        plan = Plan(
+            forecast, state.heading, self._reach, self._action_steps, self._step, self._price
+        )
         # Far beyond the limit every move is worth nothing, so the way back is not left to a solver.
         yaw = angle_difference(direction_of(*state.wind[2:]), state.heading)
         lost = np.abs(yaw) > self._limit + self._reach / 2

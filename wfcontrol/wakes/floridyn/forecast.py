@@ -56,7 +56,7 @@ class Forecast:
         wind, chains = flow.wind[0].copy(), flow.chains[0].copy()
         stride, offsets = flow.transport.stride / dt * step, np.radians(samples[0])
         self.order = np.argsort(flow.farm.positions @ wind[2:].mean(axis=1), kind="stable")
-        self.links = links = self._links(flow, stride, offsets.max(), limit > 0)
+        self.links = links = self._links(flow, stride, np.abs(offsets).max(), limit > 0)
         self.steps = round(horizon / step) if horizon else action_steps + links.delay.max(initial=0)
         self.reaches = np.eye(len(limit), dtype=bool)
         for j in self.order:

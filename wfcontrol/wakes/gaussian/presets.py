@@ -38,13 +38,13 @@ BECKER: dict[str, Any] = {
 
 INSTANTANEOUS: dict[str, Any] = {
     "rotor": "blur",
-    "alpha": 1.206,
-    "beta": 0.295,
-    "ka": 0.039,
-    "kb": 0.005,
+    "alpha": 1.142,
+    "beta": 0.29,
+    "ka": 0.045,
+    "kb": 0.0047,
     "bd": -0.0085,
-    "deflection_gain": 1.008,
-    "thrust_exponent": 2.084,
+    "deflection_gain": 1.006,
+    "thrust_exponent": 2.144,
 }
 """For `TurbulentFarm`, from python -m tests.validation.fit_plant"""
 
