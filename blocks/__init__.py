@@ -36,6 +36,7 @@ from blocks.library.linear import Linear
 from blocks.library.mpc.block import MPC
 from blocks.library.mpc.plan import Plan
 from blocks.library.mpc.status import SolverStatus
+from blocks.library.nonlinear_mpc import NonlinearMPC
 from blocks.library.pid import PID
 from blocks.library.sources import Noise, Source, Step
 from blocks.library.static import DeadBand, Gain, Saturation, Sum
@@ -73,6 +74,7 @@ __all__ = [
     "MixedSensitivityDesign",
     "MovingAverage",
     "Noise",
+    "NonlinearMPC",
     "Parameter",
     "Plan",
     "PolesAndZeros",

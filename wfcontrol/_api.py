@@ -6,6 +6,7 @@ from wfcontrol.controllers.economic.block import EconomicMPC
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.power_trim import PowerTrim
+from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand, wake_tracking_weights
 from wfcontrol.controllers.yaw_table import YawTable
@@ -15,6 +16,7 @@ from wfcontrol.estimators.dead_band import DirectionDeadBand
 from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
+from wfcontrol.estimators.row_estimator import RowEstimator
 from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
 from wfcontrol.plants.actuators import Actuators
@@ -22,6 +24,8 @@ from wfcontrol.plants.blade_loads import BladeLoads
 from wfcontrol.plants.floridyn import FLORIDyn
 from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.lidar import Lidar
+from wfcontrol.plants.row_farm import RowFarm
+from wfcontrol.plants.row_model import RowModel
 from wfcontrol.plants.sensors import Sensor, Sensors
 from wfcontrol.plants.steady_farm import SteadyFarm
 from wfcontrol.plants.steering_model import steering_model
@@ -73,6 +77,10 @@ __all__ = [
     "PowerTrackingMPC",
     "PowerTrackingPI",
     "PowerTrim",
+    "RowEstimator",
+    "RowFarm",
+    "RowMPC",
+    "RowModel",
     "Sensor",
     "Sensors",
     "SteadyFarm",

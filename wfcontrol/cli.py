@@ -19,8 +19,8 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 
 _COLUMNS = 3  # controllers side by side in 80 characters
 _STUDY = (
-    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering or "
-    "dynamic-steering."
+    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering, "
+    "dynamic-steering or frequency-regulation."
 )
 
 

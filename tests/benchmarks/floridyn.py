@@ -40,7 +40,10 @@ def main():
     farm = wfc.read_farm(reference_file("hkn/layout.csv"), "dtu_10mw")
     peer = floris_model(farm, 200, 8, 0.054, curl=True)
     evaluation, _ = timed(peer.run, 10)
-    stepper = wfc.Diagram([wfc.FLORIDyn(farm, WIND, wfc.GaussianWake.floris())]).start(record=False)
+    # A wind for each turbine, so that every point is weighted.
+    stepper = wfc.Diagram([wfc.FLORIDyn(farm, [WIND] * 10, wfc.GaussianWake.floris())]).start(
+        record=False
+    )
     step, powers = timed_steps(lambda _: stepper.step()["power"], 100)
     np.testing.assert_allclose(powers[-1].sum(), peer.get_farm_power(), rtol=0.01)
     report("a step, against one FLORIS evaluation", evaluation, step, 10)

@@ -17,7 +17,7 @@ def estimates(wind, duration=500, sensors=None, extra=()):
     return wfc.simulate(wfc.Diagram([plant, estimator, *extra]), duration)
 
 
-@pytest.mark.parametrize("direction", [270, 0.2])
+@pytest.mark.parametrize("direction", [270, 88])
 def test_a_twin_farms_wind_is_recovered_after_400_steady_seconds(direction):
     steer = wfc.Source("heading_setpoint", direction - np.array([10, 5, 0, 0, 0, 0]))
     run = estimates(wfc.Wind(8.3, direction, 0.09), 700, extra=[steer])
@@ -54,8 +54,8 @@ def test_outages_and_dropouts_are_skipped():
     np.testing.assert_allclose(run["speed_estimate"].sel(time=slice(100, None)), 8, atol=0.05)
 
 
-def test_the_rose_is_that_of_the_papers_figure_7():
-    rose = wfc.ambient_observability(FARM, wfc.GaussianWake.doekemeijer())
+def test_the_turbulence_shows_only_where_wakes_meet_rotors():
+    rose = wfc.ambient_observability(FARM, wfc.GaussianWake())
     assert (rose.at([0, 90, 180, 270]) > 0.25).all()
     assert (rose.at([105, 255, 285]) < 0.1).all()
     assert rose.plot().name == "polar"

@@ -15,13 +15,15 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.dynamic_steering import DynamicSteering
+from wfcontrol.studies.frequency_regulation import FrequencyRegulation
 from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.steady_steering import SteadySteering
 from wfcontrol.studies.study import Inputs, Settings, Study
 from wfcontrol.studies.wake_tracking import WakeTracking
 
 STUDIES: Mapping[str, type[Study]] = {
-    study.name: study for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering)
+    study.name: study
+    for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering, FrequencyRegulation)
 }
 _FILES = ("layout", "turbine", "wind", "reference")
 _MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blocks.core.angles import angle_difference, wrap_compass
+from blocks.core.block import Signals
 from blocks.core.numbers import Array, positive
 from wfcontrol.site.derating import derated_thrust_coefficient, power_fraction_at
 from wfcontrol.site.farm import Farm
@@ -56,17 +57,18 @@ class Drives:
         self.heading = wrap_compass(heading)
         self._online = np.ones(len(farm), dtype=bool)
         self._limits = np.full((2, len(farm)), UNLIMITED)
+        self._fraction = np.ones(len(farm))
         self._unlimited = np.zeros((2, len(farm)))
 
-    def command(
-        self, power: Array, thrust: Array, heading: Array, online: Array, dt: float
-    ) -> None:
+    def command(self, inputs: Signals, heading: Array, dt: float) -> None:
         """Move towards the set-points for `dt` seconds."""
-        self._online = online > 0.5
+        self._online, follow = inputs["online"] > 0.5, self._actuators.lag_weight(dt)
+        self._fraction += follow * (np.clip(inputs["power_fraction"], 0.0, 1.0) - self._fraction)
+        power, thrust = inputs["power_setpoint"], inputs["thrust_setpoint"]
         wanted = np.maximum([power, thrust], 0.0) * self._online
         # A limit far above what the wind gives would take long to come down to where it acts.
         start = np.minimum(self._limits, np.maximum(self._unlimited, wanted))
-        self._limits = (start + self._actuators.lag_weight(dt) * (wanted - start)) * self._online
+        self._limits = (start + follow * (wanted - start)) * self._online
         largest = self._actuators.yaw_rate * dt
         turn = np.clip(angle_difference(heading, self.heading), -largest, largest)
         self.heading = wrap_compass(self.heading + turn * self._online)
@@ -91,8 +93,11 @@ class Rotors(Drives):
         self._unlimited = np.array([available, force * full * cos**2])
 
         by_power, by_thrust = self._limits / np.maximum(self._unlimited, 1e-9)
-        fraction = np.minimum(by_power, power_fraction_at(full, by_thrust))
+        fraction = np.minimum(
+            np.minimum(by_power, self._fraction), power_fraction_at(full, by_thrust)
+        )
         self.thrust_coefficient = derated_thrust_coefficient(full, fraction) * (cos > 0)
         self.available_power, self.power = available, available * fraction
         self.thrust = force * self.thrust_coefficient * cos**2
-        self.power_limit = np.where(by_thrust < 1, self.power, self._limits[0]) * self._online
+        held = (by_thrust < 1) | (self._fraction < 1)
+        self.power_limit = np.where(held, self.power, self._limits[0]) * self._online

@@ -11,6 +11,7 @@ import numpy as np
 from blocks.core.block import Signals
 from blocks.core.numbers import Array, number, positive
 from wfcontrol.plants.attachment import AttachedState, Attachment
+from wfcontrol.site.compass import wind_axes
 
 _ELEMENT = 0.7  # of the radius
 _LEVER = 2 / 3  # of the radius, for a load that grows in proportion to it
@@ -87,6 +88,9 @@ class BladeLoads(Attachment):
         sin, cos, right = np.sin(heading), np.cos(heading), radius * np.sin(state.azimuth)
         height = farm.hub_height + radius * up
         points = np.column_stack([farm.x - right * cos, farm.y + right * sin, height])
+        # One side of a yawed rotor lies behind the hub, where the plant's own wake begins.
+        clearance = radius * np.abs(np.sin(np.radians(truth["true_misalignment"]))) + radius / 4
+        points[:, :2] -= np.outer(clearance, wind_axes(float(truth["free_wind_direction"]))[0])
         profile = (height / farm.hub_height) ** self._shear
         east, north = self.plant.flow_at(state.plant, points).T * profile
         through, leftward = -sin * east - cos * north, cos * east - sin * north

@@ -65,6 +65,7 @@ class FarmPlant(Block):
         self.inputs = [
             farm.port("power_setpoint", "W", default=UNLIMITED),
             farm.port("thrust_setpoint", "N", default=UNLIMITED),
+            farm.port("power_fraction", default=1.0),
             farm.port("heading_setpoint", compass=True, default=np.nan),
             farm.port("online", default=1.0),
         ]
@@ -112,13 +113,12 @@ class FarmPlant(Block):
         return state.outputs
 
     def update(self, state: PlantState, inputs: Signals, time: float) -> PlantState:
-        for name in ("power_setpoint", "thrust_setpoint", "online"):
+        for name in ("power_setpoint", "thrust_setpoint", "power_fraction", "online"):
             if np.isnan(inputs[name]).any():
                 raise DesignError(f"the command '{name}' is missing (NaN)")
         wind, heading = self.wind.at(time + self.dt), inputs["heading_setpoint"]
         heading = np.where(np.isnan(heading), self._facing(state.flow, wind), heading)
-        power, thrust = inputs["power_setpoint"], inputs["thrust_setpoint"]
-        state.drives.command(power, thrust, heading, inputs["online"], self.dt)
+        state.drives.command(inputs, heading, self.dt)
         self._advance(state.flow, state.drives, wind)
         return _measured(state, wind)
 

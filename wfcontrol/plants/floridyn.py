@@ -19,7 +19,7 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_model import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.wakes.floridyn.chains import EAST, NORTH
+from wfcontrol.wakes.floridyn.chains import EAST, FLOW_NORTH, NORTH, SPEED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
@@ -51,8 +51,9 @@ class FLORIDyn(FarmPlant):
     Parameters
     ----------
     wind
-        One `Wind`, or one for each turbine. A turbine whose entry is None gets the wind that the
-        points bring it. The first `Wind` is the one recorded as the free wind.
+        One `Wind`, which all points follow at once. Or one for each turbine, which its points
+        carry along and weigh with their neighbours'; a turbine whose entry is None gets the wind
+        that they bring it. The first `Wind` is the one recorded as the free wind.
     wake
         By default `GaussianWake.becker()`.
     physics
@@ -121,7 +122,9 @@ class FLORIDyn(FarmPlant):
         # A limit on thrust becomes one on power at the last sample's speeds.
         rotors.meet(flow.speed, flow.direction)
         given = self._hub_wind(wind, flow.samples * self.dt, [np.nan] * 3)
-        flow.wakes.advance(given[None], rotors.heading, rotors.power_limit)
+        if not self._local:
+            flow.wakes.chains[0, SPEED : FLOW_NORTH + 1] = given[..., None]
+        flow.wakes.advance(given[None], rotors.heading, rotors.power_limit, weigh=bool(self._local))
         rotors.meet(flow.speed, flow.direction)
 
     def _facing(self, flow: _Flow, wind: Conditions) -> Array | float:

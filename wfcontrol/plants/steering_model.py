@@ -115,8 +115,8 @@ def plant_steering_model(
     plant: FarmPlant, wake: GaussianWake, wake_speed: float, inputs: Signals, time: float
 ) -> LinearModel:
     """A plant's linear form, about the headings that it is asked for."""
-    if (inputs["thrust_setpoint"] < UNLIMITED).any():
-        raise DesignError("its linear model does not cover thrust_setpoint")
+    if (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any():
+        raise DesignError("its linear model does not cover thrust_setpoint or power_fraction")
     now = plant.wind.at(time)
     return steering_model(
         plant.farm,

@@ -29,9 +29,10 @@ class TurbulentFarm(FarmPlant):
     It starts with developed wakes and every turbine at full power. All ports are per turbine,
     all inputs are optional, and no output feeds through.
 
-    Inputs are `power_setpoint` (W) and `thrust_setpoint` (N), of which the stricter acts;
-    `heading_setpoint` (compass deg), without which, or where it is NaN, nacelles follow the mean
-    wind; and `online` (1 or 0). The measurements are `power`, `wind_speed` (over the rotor),
+    Inputs are `power_setpoint` (W), `thrust_setpoint` (N) and `power_fraction` (of the available
+    power, as a pitch setting gives), of which the strictest acts; `heading_setpoint` (compass deg),
+    without which, or where it is NaN, nacelles follow the mean wind; and `online` (1 or 0).
+    The measurements are `power`, `wind_speed` (over the rotor),
     `wind_direction`, `heading` and `thrust`. Runs also hold what no block may read: `true_power`
     and so on, `true_available_power`, `true_misalignment`, `free_wind_speed` and
     `free_wind_direction`.
@@ -93,8 +94,8 @@ class TurbulentFarm(FarmPlant):
         if not np.isnan(inputs["heading_setpoint"]).all():
             wake = GaussianWake.calibrated()
             return plant_steering_model(self, wake, self.physics.wake_speed, inputs, time)
-        if (inputs["thrust_setpoint"] < UNLIMITED).any():
-            raise DesignError("its linear model does not cover thrust_setpoint")
+        if (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any():
+            raise DesignError("its linear model does not cover thrust_setpoint or power_fraction")
         samples = max(1, round(_LINEAR_FLOW_PERIOD / self.dt))
         flow = FlowPredictor(
             self.farm,

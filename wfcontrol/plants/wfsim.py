@@ -31,7 +31,7 @@ class Discs(Drives):
         per_loading = np.maximum(per_loading, 1e-9)
         greedy = np.minimum(_GREEDY_LOADING, farm.rated_power / per_loading[0]) * self._online
         self._unlimited = greedy * per_loading
-        self.loading = np.minimum(greedy, (self._limits / per_loading).min(axis=0))
+        self.loading = np.minimum(self._fraction * greedy, (self._limits / per_loading).min(axis=0))
         self.power, self.thrust = self.loading * per_loading
         self.available_power = self._unlimited[0]
         flow.observe(self.loading)

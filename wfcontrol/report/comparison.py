@@ -101,6 +101,6 @@ def compare(
             keep(controller, seed, run)
             comparison.runs.setdefault(controller, run)
             baseline = run if baseline is None else baseline
-            for metric, value in score(study, run, baseline).items():
+            for metric, value in score(study, controller, run, baseline).items():
                 comparison.scores.setdefault(controller, {}).setdefault(metric, []).append(value)
     return comparison

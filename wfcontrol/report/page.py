@@ -16,7 +16,13 @@ from blocks.core.errors import DesignError
 from blocks.core.files import atomic_path
 from blocks.core.stored import package_version
 from wfcontrol.io.request import Request
-from wfcontrol.report import dynamic_steering, power_tracking, steady_steering, wake_tracking
+from wfcontrol.report import (
+    dynamic_steering,
+    frequency_regulation,
+    power_tracking,
+    steady_steering,
+    wake_tracking,
+)
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.scores import METRICS
 from wfcontrol.report.sections import Section, diagram_section
@@ -27,6 +33,7 @@ _PAGES: dict[str, Any] = {
     "wake-tracking": wake_tracking,
     "steady-steering": steady_steering,
     "dynamic-steering": dynamic_steering,
+    "frequency-regulation": frequency_regulation,
 }
 
 

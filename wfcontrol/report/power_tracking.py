@@ -31,7 +31,7 @@ def results(comparison: Comparison) -> Iterator[Section]:
         "Tracking",
         f"Seed {seed}. Available power is what the turbines could add up to at that moment, in "
         "the wakes that each controller has left.",
-        _tracking(comparison),
+        tracking_figure(comparison),
     )
     yield Section(
         "Layout and thrust fatigue",
@@ -84,18 +84,15 @@ def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterato
     )
 
 
-def _tracking(comparison: Comparison) -> Figure:
+def tracking_figure(comparison: Comparison, available: bool = True) -> Figure:
     figure = Figure(figsize=(10, 5.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     for index, (name, run) in enumerate(comparison.runs.items()):
         data, colour = scored(comparison.study, run), f"C{index}"
         time, reference = data["time"], data["power_reference"]
-        power, available = (
-            data[key].sum("turbine") for key in ("true_power", "true_available_power")
-        )
-        top.plot(
-            time, available / 1e6, color=colour, lw=0.7, alpha=0.55, label=f"available, {name}"
-        )
+        power, most = (data[key].sum("turbine") for key in ("true_power", "true_available_power"))
+        if available:
+            top.plot(time, most / 1e6, color=colour, lw=0.7, alpha=0.55, label=f"available, {name}")
         top.plot(time, power / 1e6, color=colour, lw=1.6, label=name)
         bottom.plot(time, 100 * (power - reference) / reference.mean(), color=colour, lw=0.7)
     top.plot(time, reference / 1e6, "k--", lw=1, label="reference")

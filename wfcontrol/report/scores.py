@@ -34,6 +34,9 @@ METRICS = {
     "pjm_score": Metric(
         "PJM score", 3, "The mean of accuracy, delay and precision; 0.75 qualifies."
     ),
+    "preview_s": Metric("Signal known ahead (s)", 0, "Grid operators give no such notice."),
+    "row_error_pct": Metric("Row power error (%)", 2, "Mean, of the corrected estimate."),
+    "row_forecast_error_pct": Metric("Before correction (%)", 2, "Likewise."),
     "wake_offset_m": Metric(
         "Mean wake error (m)", 1, "The size of the time mean of wake position less reference."
     ),
@@ -94,7 +97,7 @@ def yaw_travel(data: xr.Dataset) -> Array:
     return np.abs(angle_difference(heading[1:], heading[:-1])).sum(axis=0)
 
 
-def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
+def score(study: Study, controller: str, run: Run, baseline: Run) -> dict[str, float]:
     """The metrics that apply, from the plant's true signals."""
     data = scored(study, run)
     power = data["true_power"].sum("turbine").values
@@ -115,6 +118,8 @@ def score(study: Study, run: Run, baseline: Run) -> dict[str, float]:
         scores |= _wake_position(data)
     if "true_heading" in data:
         scores["yaw_travel_deg"] = yaw_travel(data).sum()
+    if (preview := study.preview(controller)) is not None:
+        scores["preview_s"] = preview
     scores |= _estimates(data)
     for exponent in BLADE_EXPONENTS if "true_blade_moment" in data else ():
         scores[f"blade_del_m{exponent}"] = blade_loads(data, exponent).mean()
@@ -147,6 +152,11 @@ def _estimates(data: xr.Dataset) -> dict[str, float]:
     if "direction_estimate" in data:
         estimate, truth = data["direction_estimate"].values.T, data["free_wind_direction"].values
         scores["direction_rms_deg"] = _rms(angle_difference(estimate, truth))
+    if "row_power" in data:
+        measured = data["row_power"].where(data["row_power"] > 0)
+        scores["row_error_pct"] = 100 * float(abs(data["row_power_estimate"] / measured - 1).mean())
+        missed = abs(data["row_power_innovation"] / measured)
+        scores["row_forecast_error_pct"] = 100 * float(missed.mean())
     if "speed_estimate" in data:
         scores["speed_rms_m_s"] = _rms(
             data["speed_estimate"].values.T - data["free_wind_speed"].values

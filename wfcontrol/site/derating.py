@@ -20,7 +20,7 @@ _LARGEST_INDUCTION = 0.3
 @register_jitable
 def derated_thrust_coefficient(full: Any, power_fraction: Any) -> Any:
     """cT at a fraction of the available power, from its value `full` at all of it."""
-    top = _induction(full)
+    top = induction_at(full)
     cubic = np.minimum(np.maximum(power_fraction, 0.0), 1.0) * top * (1 - top) ** 2
     a = 4 / 3 * np.sin(np.arcsin(np.sqrt(27 / 4 * cubic)) / 3) ** 2  # solves a (1 - a)^2 = cubic
     return full * a * (1 - a) / (top * (1 - top))
@@ -28,13 +28,14 @@ def derated_thrust_coefficient(full: Any, power_fraction: Any) -> Any:
 
 def power_fraction_at(full: Array, thrust_fraction: Array) -> Array:
     """The inverse: the fraction of the available power at a fraction of the full thrust."""
-    top = _induction(full)
+    top = induction_at(full)
     fraction = np.clip(thrust_fraction, 0.0, 1.0)
     a = (1 - np.sqrt(1 - fraction * 4 * top * (1 - top))) / 2
     return np.where(fraction < 1, fraction * (1 - a) / (1 - top), 1.0)
 
 
 @register_jitable
-def _induction(thrust_coefficient: Array) -> Array:
+def induction_at(thrust_coefficient: Array) -> Array:
+    """The axial induction, kept where derating is well defined."""
     a = (1 - np.sqrt(1 - np.minimum(thrust_coefficient, 1.0))) / 2
     return np.minimum(np.maximum(a, 1e-9), _LARGEST_INDUCTION)

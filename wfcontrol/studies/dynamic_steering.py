@@ -180,6 +180,11 @@ class DynamicSteering(steering.Steering):
         if controller == "mpc-robust":
             mean: Block = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
             noise = FLORIDynNoise(
+                speed=0.02,
+                hub_speed=0.02,
+                farm_speed=0.01,
+                speed_length=100,
+                power=1e6,
                 direction=0.1,
                 farm_direction=0.03,
                 turning=settings.turning,

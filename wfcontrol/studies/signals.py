@@ -11,13 +11,14 @@ from blocks.core.numbers import Array, positive
 
 _PERIOD = 2.0  # s
 # Chosen to give the spread (0.47) and the rate of change (0.007 / s) of PJM's RegD test signal.
-_SPREAD, _SWING, _DAMPING, _SMOOTHING = 0.49, 1200.0, 0.5, 25.0
+_FAST, _SLOW, _DAMPING = (0.49, 1200.0, 25.0), (0.65, 2400.0, 150.0), 0.5
 
 
-def regulation_signal(duration: float, seed: int = 0) -> tuple[Array, Array]:
+def regulation_signal(duration: float, seed: int = 0, *, slow: bool = False) -> tuple[Array, Array]:
     """Times (s) and values of a random signal like PJM's RegD: from -1 to 1, starting at 0.
 
-    It is band-passed noise, so its energy balances out over some twenty minutes.
+    It is band-passed noise, so its energy balances out over some twenty minutes. The `slow`
+    one is like RegA, and takes twice as long.
 
     Examples
     --------
@@ -26,13 +27,14 @@ def regulation_signal(duration: float, seed: int = 0) -> tuple[Array, Array]:
     (1201, 0.0, True)
     """
     samples = math.ceil(positive(duration, "The duration") / _PERIOD) + 1
-    omega = 2 * np.pi / _SWING
-    poles = np.polymul([1, 2 * _DAMPING * omega, omega**2], [_SMOOTHING, 1])
+    spread, swing, smoothing = _SLOW if slow else _FAST
+    omega = 2 * np.pi / swing
+    poles = np.polymul([1, 2 * _DAMPING * omega, omega**2], [smoothing, 1])
     # The impulse response of s / poles(s), by its residues.
-    roots, times = np.roots(poles), np.arange(0.0, 3 * _SWING, _PERIOD)
+    roots, times = np.roots(poles), np.arange(0.0, 3 * swing, _PERIOD)
     impulse = (np.exp(np.outer(times, roots)) @ (roots / np.polyval(np.polyder(poles), roots))).real
     noise = np.append(0.0, random_stream(seed, "regulation_signal").standard_normal(samples - 1))
-    signal = _SPREAD * np.convolve(noise, impulse / np.linalg.norm(impulse))[:samples]
+    signal = spread * np.convolve(noise, impulse / np.linalg.norm(impulse))[:samples]
     return _PERIOD * np.arange(samples), np.clip(signal, -1.0, 1.0)
 
 

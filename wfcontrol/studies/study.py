@@ -97,6 +97,10 @@ class Study:
     def __init__(self, settings: Any, inputs: Inputs) -> None:
         raise NotImplementedError
 
+    def preview(self, controller: str) -> float | None:
+        """How far ahead (s) it knows the reference, where the study compares that."""
+        return None
+
     def base_point(self, seed: int) -> float:
         """The `power_reference` (W) while the signal is zero, in a study that has one."""
         raise NotImplementedError

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -139,6 +140,8 @@ def _mapped(state: Any, change: Callable[[Any], Any]) -> Any:
     if isinstance(state, tuple | list):
         items = [_mapped(item, change) for item in state]
         return getattr(state, "_make", type(state))(items)
+    if isinstance(state, deque):
+        return deque([_mapped(item, change) for item in state], state.maxlen)
     if isinstance(state, dict):
         return {key: _mapped(item, change) for key, item in state.items()}
     if isinstance(state, Engine):

@@ -1,0 +1,135 @@
+"""Power tracking by receding-horizon control of the rows' thrust (Shapiro et al. 2017)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.core.block import Block, Outputs, Signals
+from blocks.core.diagram import Diagram
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array, positive, whole_samples
+from blocks.library.delay import Delay
+from blocks.library.filters import LowPass
+from blocks.library.nonlinear_mpc import NonlinearMPC
+from wfcontrol.plants.row_model import RowModel
+from wfcontrol.wakes.rows.equations import Tracking, tracking_cost
+
+_ERROR_SCALE = 0.01  # of the farm's power, so that the solver's tolerances mean something
+
+
+class RowMPC(Diagram):
+    """Minimises the squared error of the farm's power over a horizon (eqs. 26 to 30).
+
+    It reads `power_reference` (W), a `RowEstimator`'s `state_estimate` and `free_speed`, and
+    optionally `enabled`. It emits each turbine's `power_fraction`, each row's `local_thrust`,
+    `solver_status` and `solve_time`. Gradients come from the model's discrete adjoint.
+
+    Parameters
+    ----------
+    horizon, step
+        How far it looks ahead, and how long each planned move lasts (s).
+    lag
+        The time constant (s) with which the thrust follows the planned commands.
+    preview
+        Use the future of `power_reference`, which must then come from a `Source`.
+    iterations
+        Of L-BFGS-B in each sample. Few will do, since each starts from the last plan.
+    thrust_weight
+        A pull towards full thrust, against a power error of 1 %. It settles which rows give way,
+        which the tracking alone leaves open. The paper has none.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, wind = wfc.Farm.grid(3, 2, (7, 5)), wfc.Wind(8, 270)
+    >>> model, reference = RowModel(farm, wind), wfc.Source("power_reference", 7e6)
+    >>> loop = Diagram([reference, wfc.RowFarm(farm, wind), wfc.RowEstimator(model), RowMPC(model)])
+    >>> round(float(wfc.simulate(loop, duration=100)["power"][-1].sum()) / 1e6, 1)
+    7.0
+    """
+
+    def __init__(
+        self,
+        model: RowModel,
+        horizon: float = 600.0,
+        *,
+        step: float = 3.0,
+        lag: float = 5.0,
+        preview: bool = False,
+        iterations: int = 5,
+        thrust_weight: float = 0.1,
+    ) -> None:
+        if not isinstance(model, RowModel):
+            raise DesignError(f"RowMPC takes a RowModel, not {type(model).__name__}")
+        moves, full = (
+            whole_samples(horizon, positive(step, "step"), "The horizon"),
+            model.full_thrust,
+        )
+        weight = positive(thrust_weight, "thrust_weight", or_zero=True)
+        planner = NonlinearMPC(
+            TrackingProblem(model, moves, step, positive(lag, "lag"), weight),
+            model.port("thrust_command"),
+            moves,
+            dt=model.dt,
+            step=step,
+            limits=(0.0, full),
+            preview=["power_reference"] if preview else [],
+            initial=full,
+            iterations=iterations,
+        )
+        super().__init__(
+            [
+                planner,
+                LowPass("thrust_command", "local_thrust", lag, dt=model.dt, initial=full),
+                Delay("local_thrust", "last_thrust", model.dt, dt=model.dt, initial=full),
+                RowCommand(model),
+            ],
+            inputs=["power_reference", "state_estimate", "free_speed"],
+            outputs=["power_fraction", "local_thrust", "solver_status", "solve_time"],
+        )
+
+
+@dataclass(frozen=True)
+class TrackingProblem:
+    model: RowModel
+    moves: int
+    step: float
+    lag: float
+    weight: float
+
+    def task(self, state: Array, speed: float, reference: Array, thrust: Array) -> Tracking:
+        model = self.model
+        deficits, _, expansion = model.split(state)
+        scale = _ERROR_SCALE * max(model.gain.sum() * model.full_thrust * (0.65 * speed) ** 3, 1e3)
+        wanted = np.broadcast_to(reference.ravel()[-self.moves :], self.moves) / scale
+        start = deficits.copy(), np.array(thrust), speed, expansion
+        return Tracking(*start, model.gain / scale, wanted, float(self.step), float(self.lag))
+
+    def __call__(
+        self, state_estimate: Array, free_speed: Array, power_reference: Array, last_thrust: Array
+    ) -> Callable[[Array], tuple[float, Array]]:
+        task = self.task(state_estimate, float(free_speed[0]), power_reference, last_thrust)
+        pull, full = self.weight * self.step, self.model.full_thrust
+
+        def cost(plan: Array) -> tuple[float, Array]:
+            gradient, short = np.empty_like(plan), plan - full
+            error = tracking_cost(self.model.grid, task, plan, gradient)
+            return error + pull * np.vdot(short, short), gradient + 2 * pull * short
+
+        return cost
+
+
+class RowCommand(Block):
+    """Each turbine's share of its available power."""
+
+    def __init__(self, model: RowModel) -> None:
+        self.dt, self._model, self.inputs = model.dt, model, [model.port("local_thrust")]
+        self.outputs = [model.farm.port("power_fraction")]
+
+    def output(self, state: None, inputs: Signals, time: float) -> Outputs:
+        return {
+            "power_fraction": self._model.power_fraction(inputs["local_thrust"])[self._model.row]
+        }

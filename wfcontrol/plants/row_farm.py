@@ -1,0 +1,87 @@
+"""The wake-deficit equations as a plant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blocks.core.angles import wrap_compass
+from blocks.core.block import Signals
+from blocks.core.errors import DesignError
+from blocks.core.numbers import Array
+from wfcontrol.plants.actuators import Actuators, Rotors
+from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.row_model import RowModel
+from wfcontrol.plants.sensors import Sensors
+from wfcontrol.site.derating import induction_at
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Conditions, Wind
+
+
+@dataclass
+class _RowFlow:
+    state: Array
+    speed: Array
+    direction: Array
+
+
+class RowFarm(FarmPlant):
+    """A `RowModel` behind the ports of `TurbulentFarm`, with ideal sensors by default.
+
+    Its rows are those of the first wind direction. It has no gusts, and its wakes never turn.
+
+    Examples
+    --------
+    >>> from blocks import simulate
+    >>> power = simulate(RowFarm(Farm.grid(2, 1, 7), Wind(8, 270)), duration=0)["power"]
+    >>> round(float(power[0, 1] / power[0, 0]), 1)
+    0.7
+    """
+
+    def __init__(
+        self,
+        farm: Farm,
+        wind: Wind,
+        dt: float = 1.0,
+        *,
+        expansion: ArrayLike = 0.05,
+        actuators: Actuators | None = None,
+        sensors: Sensors | None = None,
+    ) -> None:
+        super().__init__(farm, wind, dt, actuators, sensors or Sensors.ideal(), None)
+        self.model = RowModel(farm, wind, dt, expansion=expansion, actuators=Actuators(lag=0))
+
+    def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_RowFlow, Rotors]:
+        rotors = Rotors(self.farm, self.actuators, self._initial_heading, 2.0)
+        flow = _RowFlow(self.model.initial_state(rng), np.zeros(0), np.zeros(0))
+        for _ in range(len(self.model.places) + 20):
+            self._meet(flow, rotors, wind)
+            flow.state = self.model.steady_state(self._thrust(rotors), wind.speed)
+        self._meet(flow, rotors, wind)
+        return flow, rotors
+
+    def _thrust(self, rotors: Rotors) -> Array:
+        a = induction_at(rotors.thrust_coefficient * np.cos(np.radians(rotors.misalignment)) ** 2)
+        return np.bincount(self.model.row, 4 * a / (1 - a)) / self.model.counts
+
+    def _meet(self, flow: _RowFlow, rotors: Rotors, wind: Conditions) -> None:
+        """A turbine's curves want the speed without its own induction."""
+        disc = self.model.output(flow.state, {"free_speed": np.array([wind.speed])}, 0.0)
+        undone = disc["disc_speed"][0] * (1 + self.model.split(flow.state)[1] / 4)
+        flow.speed = undone[self.model.row]
+        flow.direction = wrap_compass(np.full(len(self.farm), wind.direction))
+        rotors.meet(flow.speed, flow.direction)
+
+    def _advance(self, flow: _RowFlow, rotors: Rotors, wind: Conditions) -> None:
+        rotors.meet(flow.speed, flow.direction)
+        inputs = {"local_thrust": self._thrust(rotors), "free_speed": np.array([wind.speed])}
+        flow.state = self.model.update(flow.state, inputs, 0.0)
+        self._meet(flow, rotors, wind)
+
+    def _velocity(self, flow: _RowFlow, points: Array) -> Array:
+        raise DesignError("RowFarm has no flow field across the wind")
+
+    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> None:
+        raise DesignError("its linear model is by rows: use RowModel in the diagram instead")

@@ -1,0 +1,107 @@
+"""A farm sells regulation at a small derate, after Shapiro et al. (2017)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from blocks.core.block import Block
+from blocks.core.diagram import Diagram
+from blocks.core.numbers import Array
+from blocks.library.sources import Source, Step
+from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
+from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
+from wfcontrol.controllers.row_mpc import RowMPC
+from wfcontrol.estimators.flow_estimator import FlowEstimator
+from wfcontrol.estimators.row_estimator import RowEstimator
+from wfcontrol.plants.flow_predictor import FlowPredictor
+from wfcontrol.plants.row_model import RowModel
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.studies import study
+from wfcontrol.studies.regulation import Regulation
+from wfcontrol.studies.signals import regulation_signal
+
+_MPC_HORIZON = 10  # samples of 30 s
+
+
+class FrequencyRegulationSettings(study.Settings):
+    rows: int = Field(7, ge=1, le=30, description="Rows of the default layout")
+    columns: int = Field(12, ge=1, le=1000, description="Turbines in each row")
+    derate: float = Field(
+        0.04, gt=-1, lt=1, description="Base point below the power before control"
+    )
+    amplitude: float = Field(0.08, ge=0, le=1, description="Swing of the reference, likewise")
+    settle: int = Field(300, ge=10, description="Time before control (s)")
+    signal: Literal["fast", "slow"] = Field(
+        "fast", description="The generated signal: fast or slow"
+    )
+    members: int = Field(250, ge=2, le=2000, description="nmpc: size of the ensemble")
+    horizon: int = Field(600, ge=3, le=3000, multiple_of=3, description="nmpc: horizon (s)")
+    lag: float = Field(5.0, gt=0, description="nmpc: lag of its thrust commands (s)")
+    iterations: int = Field(5, ge=1, le=100, description="nmpc: iterations in each second")
+    thrust_weight: float = Field(0.1, ge=0, description="nmpc: pull towards full thrust")
+    least_derate: bool = Field(
+        False, description="Also search each controller's least qualifying derate; slow"
+    )
+
+    layout_settings: ClassVar[Sequence[str]] = ("rows", "columns")
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        return Farm.grid(self.rows, self.columns, (7, 5), turbine)
+
+
+class FrequencyRegulation(Regulation):
+    """The base is the mean power before control. The blind controllers know no future signal."""
+
+    name = "frequency-regulation"
+    controllers = ("greedy", "pi", "mpc", "nmpc")
+    further_controllers = ("mpc-blind", "nmpc-blind")
+    default_seeds = 2
+    Settings = FrequencyRegulationSettings
+    recorded = (
+        *Regulation.recorded,
+        "row_power",
+        "row_power_estimate",
+        "row_power_innovation",
+        "local_thrust",
+    )
+
+    def _greedy_span(self) -> tuple[float, float]:
+        return 0.0, self.start
+
+    def _signal(self, seed: int) -> tuple[Array, Array]:
+        return regulation_signal(self.duration, seed, slow=self.settings.signal == "slow")
+
+    def preview(self, controller: str) -> float:
+        return {"mpc": 30.0 * _MPC_HORIZON, "nmpc": self.settings.horizon}.get(controller, 0.0)
+
+    def controller(self, name: str) -> list[Block]:
+        settings, farm, wind = self.settings, self.inputs.farm, self.inputs.wind
+        preview = bool(self.preview(name))
+        if name == "greedy":
+            return []
+        if name == "pi":
+            return [PowerTrackingPI(farm)]
+        if name.startswith("mpc"):
+            flow = FlowPredictor(farm, wind)
+            return [FlowEstimator(flow), PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview)]
+        model, tuning = (
+            RowModel(farm, wind),
+            settings.model_dump(include={"lag", "iterations", "thrust_weight"}),
+        )
+        return [
+            Step("enabled", self.start),
+            RowEstimator(model, settings.members),
+            RowMPC(model, settings.horizon, preview=preview, **tuning),
+        ]
+
+    def diagram(self, controller: str, seed: int) -> Diagram:
+        # Until control starts, more is asked than the wind can give, so all turbines run freely.
+        times, wanted = self.reference(seed)
+        series = np.append(self.start - 1, times), np.append(1.5 * self.greedy_power(seed), wanted)
+        source = Source("power_reference", series, unit="W")
+        return Diagram([source, self.plant(), *self.controller(controller)])

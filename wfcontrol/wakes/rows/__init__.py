@@ -1,0 +1,1 @@
+"""The one-dimensional wake model of Shapiro et al. (2017)."""
