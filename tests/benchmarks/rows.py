@@ -74,7 +74,7 @@ def gradient():
     model = wfc.RowModel(wfc.Farm.grid(7, 12, (7, 5)), wfc.Wind())
     full, plan = np.full(7, model.full_thrust), np.ones((200, 7))
     problem = TrackingProblem(model, 200, 3.0, 5.0, 0.0)
-    task = problem.task(model.steady_state(full, 8), 8.0, np.array([7e7]), full)
+    task = problem.task(model.steady_state(full, 8), 8.0, np.array([7e7]))
     (forward, alone), (both, cost) = (
         timed(lambda out=out: tracking_cost(model.grid, task, plan, out), 100)
         for out in (np.empty((0, 7)), np.empty_like(plan))

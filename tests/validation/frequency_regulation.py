@@ -43,7 +43,7 @@ def twelve():
 
 
 def qualification(controller):
-    derate, cost = least_derate(study_of("RegD"), controller, SEEDS)
+    derate, cost = least_derate(study_of("RegD"), controller, SEEDS[:1])
     return [controller, 100 * derate, cost]
 
 

@@ -63,16 +63,15 @@ def paper():
 
 
 def table_tuning():
-    changes = [{}, {"dead_band": 0.5}, {"dead_band": 1}, {"dead_band": 3}, {"vane_time": 60}]
-    changes += [{"uncertainty": 1.5}, {"uncertainty": 3.5}, {"yaw_limit": 25}]
-    changes += [{"table_vanes": "unwaked"}]
+    changes = [{}, {"dead_band": 0}, {"dead_band": 2}, {"vane_time": 60}, {"tuned_limit": 30}]
+    changes += [{"uncertainty": 1.5}, {"uncertainty": 3.5}, {"table_vanes": "unwaked"}]
     for vanes in ("disturbed", "clean"):
         hkn(f"Tuning, {vanes}", [("table-tuned", each) for each in changes], TUNING_SEEDS, vanes)
 
 
 def best():
     for vanes in ("disturbed", "clean"):
-        cases = [("table-tuned", {}), ("mpc-robust", {})]
+        cases = [("table-tuned", {}), ("table-tuned", {"dead_band": 2}), ("mpc-robust", {})]
         hkn(f"The tuned controllers, {vanes} vanes", cases, [1, 2, 3, 4, 5], vanes)
 
 

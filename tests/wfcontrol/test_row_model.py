@@ -42,8 +42,8 @@ def test_a_change_reaches_the_next_row_with_the_wind():
 def test_the_adjoint_is_the_gradient(seed, speed):
     rng, model = np.random.default_rng(seed), wfc.RowModel(SMALL, WIND)
     thrust, plan = rng.uniform(0.2, 1.4, 3), rng.uniform(0, 1.4, (60, 3))
-    problem = TrackingProblem(model, 60, 3.0, 20.0, 0.0)
-    task = problem.task(model.steady_state(thrust, speed), speed, rng.uniform(3e6, 6e6, 60), thrust)
+    problem = TrackingProblem(model, 60, 3.0, 20.0, 0.0, 30.0)
+    task = problem.task(model.steady_state(thrust, speed), speed, rng.uniform(3e6, 6e6, 60))
     gradient, step = np.empty_like(plan), 1e-5 * rng.standard_normal(plan.shape)
     tracking_cost(model.grid, task, plan, gradient)
     up, down = (tracking_cost(model.grid, task, plan + s, np.empty((0, 3))) for s in (step, -step))
@@ -54,7 +54,7 @@ def test_the_cost_is_that_of_the_simulated_model():
     model = wfc.RowModel(SMALL, WIND, dt=3, actuators=wfc.Actuators(lag=20))
     plan, full = np.random.default_rng(0).uniform(0, 1.4, (60, 3)), np.full(3, model.full_thrust)
     task = TrackingProblem(model, 60, 3.0, 20.0, 0).task(
-        model.steady_state(full, 8), 8.0, np.array([5e6]), full
+        model.steady_state(full, 8), 8.0, np.array([5e6])
     )
     power = driven(model, 180, local_thrust=(3 * np.arange(60), plan))["row_power"].values[1:]
     errors = (power.sum(axis=1) - 5e6) * task.reference[0] / 5e6
@@ -105,7 +105,7 @@ def test_in_a_twin_experiment_the_expansion_rates_converge():
     plant, model = wfc.RowModel(farm, WIND, 3, expansion=truth), wfc.RowModel(farm, WIND, 3)
     meters = wfc.block("power")(lambda true_rows: true_rows[model.row] / 2)
     parts = [plant.renamed(row_power="true_rows", free_speed="true_speed"), meters]
-    run = wfc.simulate(wfc.Diagram([*parts, wfc.RowEstimator(model, deficit_noise=0.005)]), 2400)
+    run = wfc.simulate(wfc.Diagram([*parts, wfc.RowEstimator(model, gust_noise=0)]), 2400)
     np.testing.assert_allclose(model.split(run["state_estimate"].values[-1])[2], truth, atol=0.004)
     assert run["free_speed"][-1] == pytest.approx(8, abs=0.05)
 

@@ -11,13 +11,13 @@ from blocks.core.block import Block, Outputs, Signals
 from blocks.core.diagram import Diagram
 from blocks.core.errors import DesignError
 from blocks.core.numbers import Array, positive, whole_samples
-from blocks.library.delay import Delay
 from blocks.library.filters import LowPass
 from blocks.library.nonlinear_mpc import NonlinearMPC
 from wfcontrol.plants.row_model import RowModel
 from wfcontrol.wakes.rows.equations import Tracking, tracking_cost
 
 _ERROR_SCALE = 0.01  # of the farm's power, so that the solver's tolerances mean something
+_URGENT_TIME = 10.0  # s
 
 
 class RowMPC(Diagram):
@@ -32,7 +32,8 @@ class RowMPC(Diagram):
     horizon, step
         How far it looks ahead, and how long each planned move lasts (s).
     lag
-        The time constant (s) with which the thrust follows the planned commands.
+        The time constant (s) with which the thrust follows the planned commands, on top of the
+        turbines' own. The authors' software has 120.
     preview
         Use the future of `power_reference`, which must then come from a `Source`.
     iterations
@@ -40,6 +41,9 @@ class RowMPC(Diagram):
     thrust_weight
         A pull towards full thrust, against a power error of 1 %. It settles which rows give way,
         which the tracking alone leaves open. The paper has none.
+    urgency
+        The extra weight on the next seconds, so that the few iterations go where they are applied.
+        The paper has none.
 
     Examples
     --------
@@ -57,10 +61,11 @@ class RowMPC(Diagram):
         horizon: float = 600.0,
         *,
         step: float = 3.0,
-        lag: float = 5.0,
+        lag: float = 0.0,
         preview: bool = False,
         iterations: int = 5,
         thrust_weight: float = 0.1,
+        urgency: float = 30.0,
     ) -> None:
         if not isinstance(model, RowModel):
             raise DesignError(f"RowMPC takes a RowModel, not {type(model).__name__}")
@@ -69,8 +74,10 @@ class RowMPC(Diagram):
             model.full_thrust,
         )
         weight = positive(thrust_weight, "thrust_weight", or_zero=True)
+        lag = max(positive(lag, "lag", or_zero=True), 1e-3)
+        first = positive(urgency, "urgency", or_zero=True)
         planner = NonlinearMPC(
-            TrackingProblem(model, moves, step, positive(lag, "lag"), weight),
+            TrackingProblem(model, moves, step, lag + model.actuators.lag, weight, first),
             model.port("thrust_command"),
             moves,
             dt=model.dt,
@@ -84,7 +91,6 @@ class RowMPC(Diagram):
             [
                 planner,
                 LowPass("thrust_command", "local_thrust", lag, dt=model.dt, initial=full),
-                Delay("local_thrust", "last_thrust", model.dt, dt=model.dt, initial=full),
                 RowCommand(model),
             ],
             inputs=["power_reference", "state_estimate", "free_speed"],
@@ -99,19 +105,22 @@ class TrackingProblem:
     step: float
     lag: float
     weight: float
+    urgency: float = 0.0
 
-    def task(self, state: Array, speed: float, reference: Array, thrust: Array) -> Tracking:
+    def task(self, state: Array, speed: float, reference: Array) -> Tracking:
         model = self.model
-        deficits, _, expansion = model.split(state)
+        deficits, thrust, expansion = model.split(state)
         scale = _ERROR_SCALE * max(model.gain.sum() * model.full_thrust * (0.65 * speed) ** 3, 1e3)
         wanted = np.broadcast_to(reference.ravel()[-self.moves :], self.moves) / scale
         start = deficits.copy(), np.array(thrust), speed, expansion
-        return Tracking(*start, model.gain / scale, wanted, float(self.step), float(self.lag))
+        gain = model.gain * (1 + model.gusts(state)) / scale
+        weights = 1 + self.urgency * np.exp(-self.step * np.arange(self.moves) / _URGENT_TIME)
+        return Tracking(*start, gain, wanted, weights, float(self.step), float(self.lag))
 
     def __call__(
-        self, state_estimate: Array, free_speed: Array, power_reference: Array, last_thrust: Array
+        self, state_estimate: Array, free_speed: Array, power_reference: Array
     ) -> Callable[[Array], tuple[float, Array]]:
-        task = self.task(state_estimate, float(free_speed[0]), power_reference, last_thrust)
+        task = self.task(state_estimate, float(free_speed[0]), power_reference)
         pull, full = self.weight * self.step, self.model.full_thrust
 
         def cost(plan: Array) -> tuple[float, Array]:

@@ -29,7 +29,11 @@ class RowEstimator(Diagram):
     members, method
         See `EnsembleKalmanFilter`.
     deficit_noise, expansion_noise
-        How far the deficit at a row (m/s) and its expansion rate wander in a second.
+        How far the deficit at a row (m/s) and its expansion rate wander in a second. The paper has
+        0.05 and 1e-4.
+    gust_noise
+        Likewise for the row's relative surplus of power, which the paper lacks. A gust that is
+        taken for a deficit leaves the model in seconds, much sooner than it leaves the rotors.
     power_noise
         The standard deviation of a row's power, over that of the first row at full thrust.
     speed_time
@@ -50,8 +54,9 @@ class RowEstimator(Diagram):
         model: RowModel,
         members: int = 250,
         *,
-        deficit_noise: float = 0.05,
-        expansion_noise: float = 1e-4,
+        deficit_noise: float = 0.005,
+        expansion_noise: float = 3e-4,
+        gust_noise: float = 0.015,
         power_noise: float = 0.005,
         speed_time: float = 300.0,
         method: Method = "stochastic",
@@ -60,7 +65,8 @@ class RowEstimator(Diagram):
             raise DesignError(f"RowEstimator takes a RowModel, not {type(model).__name__}")
         start = model.steady_state(model.full_thrust, max(model.speed, 4.0))
         usual = model.output(start, {"free_speed": np.array([max(model.speed, 4.0)])}, 0.0)
-        levels = (positive(v, "The noise", or_zero=True) for v in (deficit_noise, expansion_noise))
+        noises = deficit_noise, expansion_noise, gust_noise
+        levels = (positive(each, "The noise", or_zero=True) for each in noises)
         shapes = _noise_shapes(model, len(start), *levels)
         ensemble = EnsembleKalmanFilter(
             model,
@@ -122,14 +128,16 @@ class RowPower(Block):
         return float(inputs["local_thrust"][0])
 
 
-def _noise_shapes(model: RowModel, order: int, deficit: float, expansion: float) -> Array:
-    """Eqs. 13 and 14: a bump at each row in its own deficit, and each rate on its own."""
+def _noise_shapes(
+    model: RowModel, order: int, deficit: float, expansion: float, gust: float
+) -> Array:
+    """Eqs. 13 and 14: a bump at each row in its own deficit, and the rest each on its own."""
     grid, (rows, cells) = model.grid, model.grid.growth.shape
-    rates = order - rows * cells - rows
-    shapes = np.zeros((order, rows + rates))
+    rates = order - rows * cells - 2 * rows
+    shapes = np.zeros((order, 2 * rows + rates))
     for n, (start, window) in enumerate(zip(grid.window_start, grid.window, strict=True)):
         shapes[n * cells + start + np.arange(len(window)), n] = deficit * window / window.max()
-    shapes[-rates:, rows:] = expansion * np.eye(rates)
+    shapes[-rows - rates :, rows:] = np.diag([gust] * rows + [expansion] * rates)
     return shapes * model.dt**0.5
 
 

@@ -19,6 +19,7 @@ from wfcontrol.wakes.rows.equations import Grid, advance, disc_speeds
 from wfcontrol.wakes.rows.grouping import group_into_rows
 
 _LEAST_EXPANSION, _MOST_STATES = 1e-4, 50_000
+_GUST_TIME = 100.0  # s
 
 
 class RowModel(Block):
@@ -26,8 +27,8 @@ class RowModel(Block):
 
     It reads `local_thrust`, the coefficient CT' of each row on the speed through its discs, and
     `free_speed`; by default full thrust and the wind's speed. It emits `row_power` (W) and
-    `disc_speed` (m/s). Its state is the deficits, the rows' lagged CT', and the expansion rates
-    of all rows but the last, which power hardly reveals and which copies the one before.
+    `disc_speed` (m/s). Its state is the deficits, the rows' lagged CT', each row's `gusts`, and
+    the expansion rates. The last row's, which power hardly reveals, copies the one before.
 
     Power is that of an actuator disc, scaled to meet the turbine's table in this wind. So it
     holds below rated speed.
@@ -78,7 +79,8 @@ class RowModel(Block):
         self.expansion = vector(expansion, "expansion", rows)
         if (self.expansion <= 0).any():
             raise DesignError("expansion must be positive")
-        self._follow = (actuators or Actuators()).lag_weight(self.dt)
+        self.actuators = actuators or Actuators()
+        self._follow = self.actuators.lag_weight(self.dt)
 
         # In a calm or a storm, the turbine is described at its best speed instead.
         best = turbine.speeds[np.argmax(turbine.powers / np.maximum(turbine.speeds, 1) ** 3)]
@@ -111,12 +113,17 @@ class RowModel(Block):
     def split(self, state: Array) -> tuple[Array, Array, Array]:
         """The deficits (..., row, cell), each row's CT', and each row's expansion rate."""
         (rows, _), size = self.grid.growth.shape, self.grid.growth.size
-        rates = state[..., size + rows :][..., np.minimum(np.arange(rows), max(rows - 2, 0))]
+        rates = state[..., size + 2 * rows :][..., np.minimum(np.arange(rows), max(rows - 2, 0))]
         return (
             state[..., :size].reshape(*state.shape[:-1], rows, -1),
             state[..., size : size + rows],
             np.maximum(rates, _LEAST_EXPANSION),
         )
+
+    def gusts(self, state: Array) -> Array:
+        """Each row's relative surplus of power. Only an estimator moves it, and it fades."""
+        start = self.grid.growth.size + len(self.places)
+        return state[..., start : start + len(self.places)]
 
     def steady_state(self, thrust: ArrayLike, speed: float) -> Array:
         """The state after a long time at these CT' and this free speed (m/s)."""
@@ -125,6 +132,7 @@ class RowModel(Block):
             [
                 0 * self.grid.growth.ravel(),
                 vector(thrust, "CT'", rows),
+                np.zeros(rows),
                 self.expansion[: max(rows - 1, 1)],
             ]
         )
@@ -141,12 +149,14 @@ class RowModel(Block):
     def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
         stack, speed = self._stack(state, inputs)
         disc = disc_speeds(self.grid, stack, speed)
-        return {"row_power": self.gain * self.split(stack)[1] * disc**3, "disc_speed": disc}
+        gain = self.gain * (1 + self.gusts(stack))
+        return {"row_power": gain * self.split(stack)[1] * disc**3, "disc_speed": disc}
 
     def update(self, state: Array, inputs: Signals, time: float) -> Array:
         stack, speed = self._stack(state if state.ndim > 1 else state.copy(), inputs)
         _, thrust, expansion = self.split(stack)
         thrust += self._follow * (np.maximum(inputs["local_thrust"], 0.0) - thrust)
+        self.gusts(stack)[:] *= np.exp(-self.dt / _GUST_TIME)
         advance(self.grid, stack, speed, thrust.copy(), np.ascontiguousarray(expansion), self.dt)
         return stack.reshape(state.shape)
 
@@ -165,7 +175,7 @@ class RowModel(Block):
         )
 
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
-        """By central differences, all in one stack. The expansion rates are held."""
+        """By central differences, all in one stack. Gusts and expansion rates are held."""
         rows, cells = self.grid.growth.shape
         order, step = rows * cells + rows, 1e-5
         if order > 6000:

@@ -37,6 +37,7 @@ _HORIZONS: dict[str, float | Literal["shifted"]] = {
 }
 _DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
 _DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
+_SOFT_EDGE = 3.0  # deg; plans stay about this far inside the implicit limit
 
 
 class DynamicSteeringSettings(steering.SteeringSettings):
@@ -48,18 +49,19 @@ class DynamicSteeringSettings(steering.SteeringSettings):
     )
     members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
     solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
-    horizon: float = Field(1000.0, ge=100, le=5000, description="mpc-robust: horizon (s)")
-    travel_price: float = Field(1e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
-    variability: float = Field(2.0, ge=0, le=10, description="mpc-robust: of the direction (deg)")
+    tuned_limit: float = Field(26.0, gt=0, lt=60, description="yaw_limit of the two tuned ones")
+    horizon: float = Field(1200.0, ge=100, le=5000, description="mpc-robust: horizon (s)")
+    travel_price: float = Field(6e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
+    variability: float = Field(1.5, ge=0, le=10, description="mpc-robust: of the direction (deg)")
     turning: float = Field(0.02, ge=0, description="mpc-robust: usual turning rate (deg/s)")
     crossflow: float = Field(
         0.3, ge=0, description="mpc-robust: factor on the vanes' modelled bias"
     )
-    lead: float = Field(60.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)")
+    lead: float = Field(130.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)")
     table_vanes: Literal["own", "all", "unwaked"] = Field(
         "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
     )
-    dead_band: float = Field(2.0, ge=0, description="table-tuned: dead band (deg)")
+    dead_band: float = Field(0.5, ge=0, description="table-tuned: dead band (deg)")
     vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
     smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
@@ -110,23 +112,26 @@ class DynamicSteering(steering.Steering):
             farm, Wind(*self.wind.at(0.0)), self.wake, _DT, physics=FLORIDynPhysics(points)
         )
 
-    def _table(self, uncertainty: float) -> YawTable:
+    def _table(self, limit: float, uncertainty: float) -> YawTable:
         (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence
         every_degree = np.concatenate([directions, directions + 1])
-        options = {"limit": self.settings.yaw_limit, "uncertainty": uncertainty}
+        options = {"limit": limit, "uncertainty": uncertainty}
         return YawTable.optimize(
             self.inputs.farm, self.wake, every_degree, speeds, turbulence, **options
         )
 
     @cached_property
     def table(self) -> YawTable:
-        return self._table(0.0)
+        return self._table(self.settings.yaw_limit, 0.0)
 
     @cached_property
     def tuned_table(self) -> YawTable:
-        return self._table(self.settings.uncertainty).smoothed(self.settings.smoothing)
+        settings = self.settings
+        return self._table(settings.tuned_limit, settings.uncertainty).smoothed(settings.smoothing)
 
     def diagram(self, controller: str, seed: int) -> Diagram:
+        if controller == "mpc-robust":
+            return Diagram([self.plant(seed), *self._robust_mpc()])
         parts = self._mpc(controller) if "mpc" in controller else self._look_up(controller)
         return Diagram([self.plant(seed), *parts])
 
@@ -176,30 +181,40 @@ class DynamicSteering(steering.Steering):
     def _mpc(self, controller: str) -> list[Block]:
         """Modes 1 and 2."""
         settings, model = self.settings, self.model
-        shared = {"solver": settings.solver, "yaw_limit": settings.yaw_limit + 3}
-        if controller == "mpc-robust":
-            mean: Block = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
-            noise = FLORIDynNoise(
-                speed=0.02,
-                hub_speed=0.02,
-                farm_speed=0.01,
-                speed_length=100,
-                power=1e6,
-                direction=0.1,
-                farm_direction=0.03,
-                turning=settings.turning,
-                direction_length=100,
-                vane=0.3 if settings.vanes == "clean" else 2.5,
-            )
-            risk = {"travel_price": settings.travel_price, "uncertainty": settings.variability}
-            mpc = EconomicMPC(
-                model, settings.horizon, period=30, step=20, lead=settings.lead, **risk, **shared
-            )
-        else:
-            mean, noise = MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1), FLORIDynNoise()
-            mpc = EconomicMPC(model, _HORIZONS[controller], **shared)
-        bias = settings.crossflow * (controller == "mpc-robust" and settings.vanes == "disturbed")
-        estimator = FLORIDynEstimator(
-            model, settings.members, _FILTER_PERIOD, noise=noise, crossflow=bias
+        limit = settings.yaw_limit + _SOFT_EDGE
+        return [
+            self._vanes(MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1)),
+            FLORIDynEstimator(model, settings.members).renamed(wind_direction="vane"),
+            EconomicMPC(model, _HORIZONS[controller], yaw_limit=limit, solver=settings.solver),
+        ]
+
+    def _robust_mpc(self) -> list[Block]:
+        """Its filter takes the wind to be much the same over the farm, so few members will do."""
+        settings, model, clean = self.settings, self.model, self.settings.vanes == "clean"
+        noise = FLORIDynNoise(
+            speed=0.02,
+            hub_speed=0.02,
+            farm_speed=0.01,
+            power=1e6,
+            direction=0.1,
+            farm_direction=0.03,
+            turning=settings.turning,
+            vane=0.3 if clean else 2.5,
+            speed_length=100,
+            direction_length=100,
         )
+        members, crossflow = min(settings.members, 20), 0.0 if clean else settings.crossflow
+        estimator = FLORIDynEstimator(model, members, noise=noise, crossflow=crossflow)
+        mpc = EconomicMPC(
+            model,
+            settings.horizon,
+            period=30,
+            step=20,
+            yaw_limit=settings.tuned_limit + _SOFT_EDGE,
+            travel_price=settings.travel_price,
+            uncertainty=settings.variability,
+            lead=settings.lead,
+            solver=settings.solver,
+        )
+        mean = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
         return [self._vanes(mean), estimator.renamed(wind_direction="vane"), mpc]

@@ -41,9 +41,10 @@ class FrequencyRegulationSettings(study.Settings):
     )
     members: int = Field(250, ge=2, le=2000, description="nmpc: size of the ensemble")
     horizon: int = Field(600, ge=3, le=3000, multiple_of=3, description="nmpc: horizon (s)")
-    lag: float = Field(5.0, gt=0, description="nmpc: lag of its thrust commands (s)")
+    lag: float = Field(0.0, ge=0, description="nmpc: added lag of its thrust commands (s)")
     iterations: int = Field(5, ge=1, le=100, description="nmpc: iterations in each second")
     thrust_weight: float = Field(0.1, ge=0, description="nmpc: pull towards full thrust")
+    urgency: float = Field(30.0, ge=0, description="nmpc: extra weight on the next seconds")
     least_derate: bool = Field(
         False, description="Also search each controller's least qualifying derate; slow"
     )
@@ -91,7 +92,7 @@ class FrequencyRegulation(Regulation):
             return [FlowEstimator(flow), PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview)]
         model, tuning = (
             RowModel(farm, wind),
-            settings.model_dump(include={"lag", "iterations", "thrust_weight"}),
+            settings.model_dump(include={"lag", "iterations", "thrust_weight", "urgency"}),
         )
         return [
             Step("enabled", self.start),
@@ -100,8 +101,8 @@ class FrequencyRegulation(Regulation):
         ]
 
     def diagram(self, controller: str, seed: int) -> Diagram:
-        # Until control starts, more is asked than the wind can give, so all turbines run freely.
-        times, wanted = self.reference(seed)
-        series = np.append(self.start - 1, times), np.append(1.5 * self.greedy_power(seed), wanted)
+        # Until control starts, a little more is asked than the wind gives, so turbines run freely.
+        free, (times, wanted) = self._free_running(seed)[:-1], self.reference(seed)
+        series = np.append(free["time"], times), np.append(1.03 * free, wanted)
         source = Source("power_reference", series, unit="W")
         return Diagram([source, self.plant(), *self.controller(controller)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from blocks.core.errors import DataError
 from blocks.core.numbers import Array
@@ -11,6 +11,9 @@ from blocks.core.simulate import simulate
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.studies import study
 from wfcontrol.studies.signals import regulation_signal
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DURATION = 2400.0  # s, as in PJM's test
 _GREEDY_DT = 5.0  # s; the wind is the same at any step, and only the mean is needed
@@ -36,7 +39,7 @@ class Regulation(study.Study):
             raise DataError(f"The reference ends after {span:g} s, before {self.duration:g} s")
         if settings.derate + settings.amplitude > 1:
             raise DataError("derate + amplitude is above 1, so the reference would be negative")
-        self._greedy: dict[int, float] = {}
+        self._greedy: dict[int, xr.DataArray] = {}
 
     def plant(self, dt: float = 1.0) -> TurbulentFarm:
         return TurbulentFarm(self.inputs.farm, self.inputs.wind, dt)
@@ -47,15 +50,18 @@ class Regulation(study.Study):
     def _signal(self, seed: int) -> tuple[Array, Array]:
         return regulation_signal(self.duration, seed)
 
-    def greedy_power(self, seed: int) -> float:
-        """The farm's mean power (W) without control, in this seed's wind."""
+    def _free_running(self, seed: int) -> xr.DataArray:
         if seed not in self._greedy:
             start, end = self._greedy_span()
             power = simulate(self.plant(_GREEDY_DT), end, seed, record=["true_power"])["true_power"]
-            self._greedy[seed] = float(power.sel(time=slice(start, None)).sum("turbine").mean())
-        if self._greedy[seed] <= 0:
-            raise DataError("The farm makes no power in this wind, so there is nothing to track")
+            self._greedy[seed] = power.sel(time=slice(start, None)).sum("turbine")
         return self._greedy[seed]
+
+    def greedy_power(self, seed: int) -> float:
+        """The farm's mean power (W) without control, in this seed's wind."""
+        if (mean := float(self._free_running(seed).mean())) <= 0:
+            raise DataError("The farm makes no power in this wind, so there is nothing to track")
+        return mean
 
     def base_point(self, seed: int) -> float:
         return (1 - self.settings.derate) * self.greedy_power(seed)

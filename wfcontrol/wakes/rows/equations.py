@@ -131,13 +131,14 @@ class Tracking(NamedTuple):
     expansion: Array
     gain: Array
     reference: Array
+    weights: Array
     step: float
     lag: float
 
 
 @compiled_for_speed
 def tracking_cost(grid: Grid, task: Tracking, plan: Array, gradient: Array) -> float:
-    """The integral of the squared error. Fills `gradient` (move, row), unless that is empty."""
+    """The weighted integral of the squared error. Fills `gradient` (move, row), unless empty."""
     (rows, cells), speed = grid.growth.shape, task.speed
     parts = max(math.ceil(speed * task.step / grid.spacing), 1)
     steps, dt = parts * len(plan), task.step / parts
@@ -166,7 +167,8 @@ def tracking_cost(grid: Grid, task: Tracking, plan: Array, gradient: Array) -> f
                     part = now[m, grid.window_start[n] : grid.window_start[n] + _WINDOW]
                     for j in range(_WINDOW):
                         shares[t, n, m, j] = part[j] * total[j]
-        cost += dt * errors[t] ** 2
+        cost += dt * task.weights[t // parts] * errors[t] ** 2
+        errors[t] *= task.weights[t // parts]
     if len(gradient):
         history = shares, thrust, disc, errors
         _adjoint(grid, task, carried, forced, history, parts, gradient)
