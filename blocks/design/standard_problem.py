@@ -129,7 +129,7 @@ class StandardProblem:
             inverse = np.linalg.pinv(D)
             values, vectors = np.linalg.eig(F - B @ inverse @ C)
             seen = np.linalg.norm((C - D @ inverse @ C) @ vectors, axis=0)
-            found.append(values[seen <= 1e-9 * max(np.linalg.norm(C), 1e-300)])
+            found.append(values[seen <= 1e-9 * max(float(np.linalg.norm(C)), 1e-300)])
         return np.concatenate(found)
 
     def shift_from_axis(self) -> float:

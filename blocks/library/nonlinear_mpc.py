@@ -58,22 +58,13 @@ class NonlinearMPC(Block):
 
     Examples
     --------
-    >>> import blocks
-    >>> @blocks.block("level", dt=1, state=0.0)
-    ... def tank(flow, state):
-    ...     return state, state + flow - 0.2 * np.sqrt(state)
-    >>> def problem(measured):
-    ...     def cost(plan):
-    ...         level, total = measured[0], 0.0
-    ...         for flow in plan[:, 0]:
-    ...             level += flow - 0.2 * np.sqrt(level)
-    ...             total += (level - 4) ** 2
-    ...         return total
-    ...     return cost
-    >>> mpc = NonlinearMPC(problem, "flow", horizon=5, dt=1, limits=(0, 1))
-    >>> loop = blocks.Diagram([tank, blocks.Delay("level", "measured", 1, dt=1), mpc])
-    >>> round(float(blocks.simulate(loop, 60)["level"][-12:].mean()))
-    4
+    >>> import blocks, control
+    >>> def problem(level):
+    ...     return lambda plan: np.sum((np.sqrt(level + np.cumsum(plan)) - 2) ** 2)
+    >>> tank = blocks.Linear(control.ss(1, 1, 1, 0, dt=1, inputs="flow", outputs="level"))
+    >>> mpc = NonlinearMPC(problem, "flow", horizon=5, dt=1, limits=(0, 1.5))
+    >>> blocks.simulate(blocks.Diagram([tank, mpc]), duration=4)["level"].values.round(2)
+    array([0. , 1.5, 3. , 4. , 4. ])
     """
 
     def __init__(

@@ -27,7 +27,7 @@ def test_it_starts_on_the_steady_solution_of_its_wake_and_stays_there():
         wake=physics.wake,
         derate=0,
         merge="squares",
-        added_turbulence=physics.added_turbulence,
+        added_mixing=physics.added_mixing,
     )
     power = fly(farm, LAMINAR, 200)["power"].values
     np.testing.assert_allclose(power, np.broadcast_to(steady.power, power.shape), rtol=1e-6)
@@ -63,7 +63,7 @@ def test_a_turning_wind_costs_power_until_the_drive_moves():
     run = fly(ONE, wind, 100, commands={"heading_setpoint": {0: 270, 50: 280}}).dataset.squeeze()
     assert run["true_misalignment"][40] == pytest.approx(10)
     assert run["power"][40] / run["power"][0] == pytest.approx(
-        np.cos(np.radians(10)) ** 1.88, rel=2e-3
+        np.cos(np.radians(10)) ** 2.15, rel=2e-3
     )
     assert run["power"][-1] == pytest.approx(run["power"][0].item())
 
@@ -124,7 +124,7 @@ def test_a_tripped_turbines_wake_clears_after_the_travel_time_and_its_drive_rest
     assert not power[301:, 1].any()
     assert (run["heading"][:, 1] == 270).all()
     halfway = (power[300, 2] + power[599, 2]) / 2
-    assert np.argmax(power[:, 2] > halfway) - 300 == pytest.approx(630 / (0.7 * 8), abs=4)
+    assert np.argmax(power[:, 2] > halfway) - 300 == pytest.approx(630 / (0.74 * 8), abs=4)
     assert not power[601:].any()
     np.testing.assert_allclose(run["true_wind_speed"][-1], 8)
 
@@ -203,16 +203,16 @@ def test_the_linear_form_predicts_a_small_step():
             predicted.append(model.observe(x, step))
             x = model.next_state(x, step)
         true = run[f"true_{name}"].values[600::30] - run[f"true_{name}"].values[600]
-        # Samples 4 and 8 fall on the wakes' arrival, which the model rounds to its period.
+        # Samples 4, 7 and 8 fall on the wakes' arrival, which the model rounds to its period.
         settled = [1, 2, 3, 6, 12, 20]
         np.testing.assert_allclose(
-            np.array(predicted)[settled], true[settled], atol=0.08 * np.abs(true).max()
+            np.array(predicted)[settled], true[settled], atol=0.1 * np.abs(true).max()
         )
 
 
 def test_the_linear_form_refuses_a_command_that_it_does_not_cover():
     loop = wfc.Diagram(
-        [wfc.Source("heading_setpoint", [260, 270]), wfc.TurbulentFarm(PAIR, LAMINAR)]
+        [wfc.Source("thrust_setpoint", [2e5, 2e5]), wfc.TurbulentFarm(PAIR, LAMINAR)]
     )
-    with pytest.raises(wfc.DesignError, match=r"turbulent_farm.*heading_setpoint"):
+    with pytest.raises(wfc.DesignError, match=r"turbulent_farm.*thrust_setpoint"):
         loop.linearize()

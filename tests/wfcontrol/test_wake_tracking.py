@@ -63,10 +63,10 @@ def test_the_lidar_reads_the_wind_along_its_beams():
 
 
 def test_range_weighting_softens_the_edge_of_the_wake():
+    plant = wfc.TurbulentFarm(ONE, LAMINAR, physics=wfc.FlowPhysics(wfc.FrandsenWake()))
+
     def steepest(weighting):
-        lidar = wfc.Lidar(
-            wfc.TurbulentFarm(ONE, LAMINAR), beams=99, sensor=EXACT, range_weighting=weighting
-        )
+        lidar = wfc.Lidar(plant, beams=99, sensor=EXACT, range_weighting=weighting)
         return np.abs(np.diff(wfc.simulate(lidar, 0)["line_of_sight"][0])).max()
 
     assert steepest(200) < 0.8 * steepest(0)
@@ -143,7 +143,7 @@ def test_in_steady_wind_feedback_removes_the_error_and_the_vane_most_of_it(plant
     options = {"plant": plant, "turbulence": 0, "duration": 440, "vane_time": 60, "crosswind": 0.3}
     names = ["open-loop", "hinf"] + ["feedforward", "hinf-feedforward"] * (plant == "turbulent")
     runs = compare(make_request("wake-tracking", options).study, names, [1]).runs
-    usual, *others = (abs(run["wake_position"][-40:].mean() + 10) for run in runs.values())
+    usual, *others = (abs(run["wake_position"][-40:].mean()) for run in runs.values())
     assert max(others) < 0.3 * usual
 
 

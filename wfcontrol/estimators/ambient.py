@@ -156,7 +156,8 @@ class AmbientFit(Block):
         heading, state.updated = inputs["mean_heading"], False
         vanes = float(circular_mean(inputs["mean_wind_direction"]))
         # Without any vane, the last estimate or else the nacelles are the best guess.
-        now = next(filter(np.isfinite, (vanes, state.direction, circular_mean(heading))), None)
+        guesses = vanes, state.direction, float(circular_mean(heading))
+        now = next((guess for guess in guesses if np.isfinite(guess)), None)
         if now is None:
             return state
         observable = np.isfinite(vanes) and self._observability.at(now) >= self._threshold

@@ -101,7 +101,7 @@ def ambient_observability(
 
     values = np.empty(len(around))
     for index, direction in enumerate(around):
-        wind = np.array([[direction], [speed], [turbulence]]) + errors
+        wind = direction + turned, speed + errors[1], turbulence + errors[2]
         rotors = wake.solve(farm, *wind, turned[:, None])
         facing = np.cos(np.radians(turned[:, None])) ** (wake.power_exponent / 3)
         readings = {"power": rotors.power / per_speed, "wind_speed": rotors.speed * facing}

@@ -64,10 +64,9 @@ class FLORIDyn(FarmPlant):
     >>> from blocks import Diagram, Step, simulate
     >>> turn = Step("heading_setpoint", 100, 270, [250, 270])
     >>> run = simulate(Diagram([turn, FLORIDyn(Farm([0, 630], [0, 0]), Wind(8, 270))]), 400)
-    >>> (run["power"].sel(time=[0, 200, 400]).values / 1e3).round()
-    array([[1759.,  ...],
-           [1533.,  ...],
-           [1533.,  ...]])
+    >>> behind = run["power"].values[:, 1]
+    >>> float(run["time"][np.argmax(behind > 1.001 * behind[0])])
+    215.0
     """
 
     name = "floridyn"

@@ -40,7 +40,7 @@ class SteadyFarm(FarmPlant):
     >>> from blocks import simulate
     >>> run = simulate(SteadyFarm(Farm([0, 630], [0, 0]), Wind(8, 270, 0.06)), duration=0)
     >>> (run["power"].values / 1e3).round()
-    array([[1754.,  436.]])
+    array([[1754.,  435.]])
     """
 
     def __init__(

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.animation import FuncAnimation
-from matplotlib.axes import Axes
 
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from blocks.core.errors import DesignError
-from blocks.core.numbers import positive
+from blocks.core.numbers import Array, positive
 from wfcontrol.wakes.pictures import hub_plane, rotor_lines
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
 
 _MOST_FRAMES = 2000
 
@@ -24,6 +27,8 @@ def animate_flow(
 
     `.save("flow.gif")` stores the result, and `.to_jshtml()` shows it in a notebook.
     """
+    from matplotlib.animation import FuncAnimation
+
     loop = diagram if isinstance(diagram, Diagram) else Diagram([diagram])
     plants: list[Any] = [part for part in loop.blocks if hasattr(part, "flow_at")]
     if len(plants) != 1:
@@ -37,9 +42,7 @@ def animate_flow(
         while stepper.time < time:
             stepper.step()
         state = stepper.state_of(plant.name)
-        speeds = hub_plane(
-            plant.farm, lambda p, s=state: np.hypot(*plant.flow_at(s, p).T), direction
-        )[2]
+        speeds = hub_plane(plant.farm, partial(_speed, plant, state), direction)[2]
         frames.append((stepper.time, speeds, plant.output(state, {}, time)["true_heading"]))
     for marks in picture.lines[len(plant.farm) :]:
         marks.remove()
@@ -53,3 +56,7 @@ def animate_flow(
         return []
 
     return FuncAnimation(picture.figure, show, frames, interval=100, cache_frame_data=False)
+
+
+def _speed(plant: Any, state: Any, points: Array) -> Array:
+    return np.hypot(*plant.flow_at(state, points).T)

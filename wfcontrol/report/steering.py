@@ -79,10 +79,10 @@ def history_section(comparison: Comparison, window: float) -> Section:
     gain.set_ylabel("Gain (%)")
     yaw.set(xlabel="Time (s)", ylabel="Misalignment (deg)")
     legend_on_top(figure, gain, list(axes))
-    name = comparison.study.inputs.farm.names[busiest]
+    turbine = comparison.study.inputs.farm.names[busiest]
     caption = (
         f"Seed {comparison.seeds[0]}. The gain is that of the last {window:g} s. The misalignment "
-        f"is against the mean wind, for turbine {name}, which steers the most."
+        f"is against the mean wind, for turbine {turbine}, which steers the most."
     )
     return Section("Gain over time", caption, figure)
 
@@ -102,7 +102,7 @@ def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     moment = times[gains[names[-1]].argmax()] - min(window, times[0]) / 2
     figure = Figure(figsize=(10, 4.4), layout="compressed")
     for ax, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-        plant, commands = study.plant(seed), comparison.runs[name]["heading_setpoint"]
+        plant, commands = study.plant(), comparison.runs[name]["heading_setpoint"]
         source = Source("heading_setpoint", commands, hold=True, gaps="missing")
         stepper = Diagram([source, plant]).start(seed, record=False)
         while stepper.time < moment:

@@ -99,7 +99,7 @@ class DynamicSteering(steering.Steering):
             settings.turbulence,
         )
 
-    def plant(self, seed: int) -> TurbulentFarm:
+    def plant(self) -> TurbulentFarm:
         return TurbulentFarm(self.inputs.farm, self.wind)
 
     @cached_property
@@ -131,9 +131,9 @@ class DynamicSteering(steering.Steering):
 
     def diagram(self, controller: str, seed: int) -> Diagram:
         if controller == "mpc-robust":
-            return Diagram([self.plant(seed), *self._robust_mpc()])
+            return Diagram([self.plant(), *self._robust_mpc()])
         parts = self._mpc(controller) if "mpc" in controller else self._look_up(controller)
-        return Diagram([self.plant(seed), *parts])
+        return Diagram([self.plant(), *parts])
 
     def _vanes(self, mean: Block) -> Block:
         """What emits `vane`."""

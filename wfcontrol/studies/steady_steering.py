@@ -9,7 +9,6 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable
@@ -83,7 +82,7 @@ class SteadySteering(steering.Steering):
             uncertainty=settings.uncertainty,
         ).smoothed(settings.smoothing)
 
-    def plant(self, seed: int) -> Block:
+    def plant(self) -> BladeLoads:
         return BladeLoads(TurbulentFarm(self.inputs.farm, self.wind))
 
     def diagram(self, controller: str, seed: int) -> Diagram:
@@ -100,4 +99,4 @@ class SteadySteering(steering.Steering):
         )
         table = None if controller == "greedy" else self.table
         control = TableSteering(farm, table, settings.period, turbulence=assumed, adapt=adapt)
-        return Diagram([self.plant(seed), estimator, control])
+        return Diagram([self.plant(), estimator, control])

@@ -8,9 +8,10 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from blocks.core.block import Block
 from blocks.core.errors import DataError
 from blocks.core.numbers import Array
+from wfcontrol.plants.attachment import Attachment
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies import study
 from wfcontrol.wakes.gaussian.model import GaussianWake
@@ -49,7 +50,7 @@ class Steering(study.Study):
     def default_wind(self) -> Wind:
         raise NotImplementedError
 
-    def plant(self, seed: int) -> Block:
+    def plant(self) -> FarmPlant | Attachment:
         raise NotImplementedError
 
     def table_axes(self) -> tuple[Array, Array]:

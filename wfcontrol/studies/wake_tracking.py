@@ -42,7 +42,7 @@ class WakeTrackingSettings(study.Settings):
     turbulence: float = Field(0.05, ge=0, le=0.5, description="Turbulence intensity (fraction)")
     plant: Literal["turbulent", "wfsim"] = Field("turbulent", description="turbulent or wfsim")
     crosswind: float = Field(0.2, ge=-1, le=1, description="From 100 s (m/s); then 2.65 times that")
-    position: float = Field(-10.0, description="The wake's wanted position, to the left (m)")
+    position: float = Field(0.0, description="The wake's wanted position, to the left (m)")
     distance: float = Field(3.0, ge=1, le=6, description="Where the lidar scans (diameters)")
     period: int = Field(5, ge=1, le=30, description="The controller's sample period (s)")
     yaw_weight: float = Field(10.0, gt=0, description="hinf: factor on the paper's yaw weight")

@@ -39,7 +39,8 @@ def draw_hub_plane(
 ) -> Axes:
     """With each rotor as a line."""
     ax = _axes(ax)
-    shade(ax, *hub_plane(farm, speed_at, direction), speed)
+    x, y, speeds = hub_plane(farm, speed_at, direction)
+    shade(ax, x, y, speeds, speed)
     for ends in rotor_lines(farm, headings):
         ax.plot(*ends.T, color="black", linewidth=2.5)
     ax.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")

@@ -201,7 +201,8 @@ class EnsembleKalmanFilter(Block):
 
     def _blank(self, members: int, rng: np.random.Generator) -> _Ensemble:
         inputs = {
-            port.name: np.zeros(port.width) + (0.0 if port.default is None else port.default)
+            port.name: np.zeros(port.width)
+            + np.asarray(0.0 if port.default is None else port.default)
             for port in self.model.inputs
         }
         guesses = self._guess + self._guess_spread * rng.standard_normal(

@@ -109,6 +109,6 @@ class Plan:
             )
             if shifted:
                 since = steps - starts[movers, :, None]
-                weights = self._step * ((since >= 0) & (since < action)).any(axis=0)
+                weights = np.where(((since >= 0) & (since < action)).any(axis=0), self._step, 0.0)
             if len(movers):
                 yield Problem(movers, weights)

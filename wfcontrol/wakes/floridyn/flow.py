@@ -40,6 +40,11 @@ class DynamicFlow:
         With members along the first axis. `wind` (member, 4, turbine) is the free one at the hubs.
     """
 
+    chains: Array
+    casts: Array
+    rotors: Array
+    wind: Array
+
     def __init__(
         self,
         farm: Farm,

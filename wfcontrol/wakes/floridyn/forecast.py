@@ -58,7 +58,7 @@ class Forecast:
         self.order = np.argsort(flow.farm.positions @ wind[2:].mean(axis=1), kind="stable")
         self.links = links = self._links(flow, stride, np.abs(offsets).max(), limit > 0)
         self.steps = round(horizon / step) if horizon else action_steps + links.delay.max(initial=0)
-        self.reaches = np.eye(len(limit), dtype=bool)
+        self.reaches: Array = np.eye(len(limit), dtype=bool)
         for j in self.order:
             sources = links.source[links.first[j] : links.first[j + 1]]
             self.reaches[:, j] |= self.reaches[:, sources].any(axis=1)
@@ -101,7 +101,7 @@ class Forecast:
         `trials` is (trial, mover, step), `headings` (turbine, step) has the others', and both are
         held after their last step. The forecast is left at the last trial.
         """
-        affected = self.order[self.reaches[movers].any(axis=0)[self.order]]
+        affected = self.order[self.reaches[np.ix_(movers, self.order)].any(axis=0)]
         return _energies(*self._model, movers, affected, trials, headings.copy(), weights)
 
 

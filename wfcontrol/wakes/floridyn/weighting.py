@@ -10,6 +10,7 @@ as departures from one point's value, so that a uniform wind stays exact.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from blocks.core.numbers import Array
 LINK = 8
 _EAST, _NORTH, _AGE, _FIRST, _SECOND = range(5)
 _ABSENT = 1e20
-_F = np.float32
+_F: Any = np.float32
 
 
 @compiled_for_speed

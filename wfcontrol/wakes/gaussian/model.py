@@ -78,8 +78,8 @@ class GaussianWake(Parameters):
     >>> farm = Farm([0, 630], [0, 0])
     >>> power = GaussianWake().power(farm, direction=270, speed=8, yaw=[[0, 0], [25, 0]])
     >>> (power / 1e3).round()
-    array([[1754.,  436.],
-           [1455.,  818.]])
+    array([[1754.,  435.],
+           [1459.,  835.]])
     """
 
     @classmethod

@@ -46,7 +46,7 @@ def optimize_yaw(
     Examples
     --------
     >>> optimize_yaw(Farm([0, 630], [0, 63]), GaussianWake(), direction=[270, 0]).round()
-    array([[21.,  0.],
+    array([[20.,  0.],
            [ 0.,  0.]])
     """
     if not isinstance(wake, GaussianWake):
