@@ -101,3 +101,22 @@ def test_a_turbine_needs_the_unit_of_its_power(file):
     assert wfc.read_turbine(file(table), 80, 70).available_power(8) == 696e3
     with pytest.raises(wfc.DataError, match="power has no unit"):
         wfc.read_turbine(file(table.replace("_kW", "")), 80, 70)
+
+
+@pytest.mark.parametrize(
+    ("reader", "content", "message"),
+    [
+        (wfc.read_farm, b"name,x,y\nA,0,0\nB,900,0\nTotal,900,500\n", "line 4.*totals"),
+        (wfc.read_farm, "name,x,y\n\u0412\u042d\u0423,0,0\n".encode("cp1251"), "line 2.*UTF-8"),
+        (wfc.read_wind, b"time,ws\n45366.5,8\n45366.51,9\n", "spreadsheet's days"),
+    ],
+)
+def test_what_would_be_misread_is_refused(reader, content, message, tmp_path):
+    (tmp_path / "table.csv").write_bytes(content)
+    with pytest.raises(wfc.DataError, match=message):
+        reader(tmp_path / "table.csv")
+
+
+def test_dates_with_dots_below_a_row_of_dashes(tmp_path):
+    (tmp_path / "wind.csv").write_text("time,ws\n,-\n01.02.2024 23:50,8\n02.02.2024 00:00,9\n")
+    assert wfc.read_wind(tmp_path / "wind.csv").speed[0].tolist() == [0, 600]

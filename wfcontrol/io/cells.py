@@ -58,6 +58,7 @@ def parse_stamp(cell: str) -> tuple[float, str] | None:
     """Seconds and the kind of stamp, for an ISO date or a clock time; else None."""
     if clock := _CLOCK.fullmatch(cell):
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3]), "a clock time"
+    cell = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", cell)  # With dots the day is first.
     if not re.match(r"\d{4}[-/]\d\d[-/]\d\d", cell):
         return None
     try:

@@ -23,7 +23,7 @@ _SPEED = {"": 1.0, "ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6, "kn": 1852 / 3600, "kn
 _FRACTION = {"": 1.0, "pu": 1.0, "%": 0.01, "pct": 0.01}
 _TIME = Column(
     ("time", "t", "timestamp", "datetime", "date", "seconds"),
-    {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0},
+    {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0},
 )
 _SPEED_NAMES = ("windspeed", "speed", "ws", "windspeeds")
 _FILL_ADVICE = "; the setting gaps=interpolate or gaps=hold fills gaps"

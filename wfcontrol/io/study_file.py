@@ -34,7 +34,7 @@ class _Loader(yaml.SafeLoader):
 def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
     """The name of the built-in study that the file runs, and its options."""
     try:
-        options = yaml.load(read_text(path), _Loader)
+        options = yaml.load(read_text(path).replace("\xa0", " "), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise DataError(f"{path}{line}: {error.problem}") from None
@@ -42,7 +42,7 @@ def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
         raise DataError(f"{path} is not readable YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(options, dict) or "study" not in options:
         raise DataError(f"{path} must name its study, as in 'study: power-tracking'")
-    if (version := options.pop("format_version", None)) != FORMAT_VERSION:
+    if str(version := options.pop("format_version", None)) != str(FORMAT_VERSION):
         problem = "has no format_version" if version is None else f"has format_version {version}"
         raise DataError(f"{path} {problem}; this release reads 'format_version: {FORMAT_VERSION}'")
     return str(options.pop("study")), {str(key): value for key, value in options.items()}

@@ -56,6 +56,8 @@ class Table:
         for index, (_, row) in enumerate(rows):
             if any(row[len(header) :]) or (delimiter == " " and len(row) < len(header)):
                 self.refuse(index, f"it has {len(row)} cells, but the header has {len(header)}")
+        if rows[-1][1][0].lower().rstrip(":") in ("total", "sum", "mean", "average"):
+            self.refuse(-1, f"'{rows[-1][1][0]}' looks like a row of totals. Remove it.")
         self.cells = {
             key: [row[at] if at < len(row) else "" for _, row in rows]
             for key, (at, _) in found.items()
@@ -96,6 +98,11 @@ class Table:
                 times[row] = stamp[0]
         else:
             times = self.numbers(key, advice="; give seconds, or dates like 2024-10-27 02:30:00")
+            if not self._units[key] and 3e4 < times[0] < 7e4 and 0 < np.ptp(times) < len(times) / 2:
+                self.refuse(
+                    0,
+                    "the times look like a spreadsheet's days. Head them 'time (d)' or 'time (s)'.",
+                )
         for row in map(int, np.flatnonzero(np.diff(times) <= 0) + 1):
             fault = "is a duplicate of" if times[row] == times[row - 1] else "is earlier than"
             self.refuse(row, f"the time {self.cells[key][row]} {fault} the one before")
@@ -159,7 +166,9 @@ class Table:
             row[at] for k, (at, _) in found.items() if at < len(row) and not self._wanted[k].text
         ]
         known = {unit for column in self._wanted.values() for unit in column.units if unit}
-        return not re.search(r"\d", "".join(texts)) and any(_plain(t) in known for t in texts)
+        return not re.search(r"\d", "".join(texts)) and any(
+            _plain(text) in known or text == "-" for text in texts
+        )
 
     def _guess_decimal(self, delimiter: str) -> str:
         numeric = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -15,6 +16,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Western words have few accents in a row; the other pairs are those of UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -37,6 +40,11 @@ def read_text(path: str | PathLike[str]) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        if "\0" not in text and (odd := _NOT_WESTERN.search(raw)):
+            line = raw.count(b"\n", 0, odd.start()) + 1
+            raise DataError(
+                f"{file}, line {line}: this is neither UTF-8 nor Windows-1252. Save it as UTF-8."
+            ) from None
     if "\0" in text:
         raise DataError(f"{file} is not a text file. Save it as CSV.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
