@@ -29,7 +29,7 @@ def turbine_section(comparison: Comparison) -> Section:
     figure = Figure(figsize=(10, 5.2), layout="constrained")
     gain, travel = figure.subplots(2, sharex=True)
     gains = {name: 100 * (each - energy[baseline]) / total for name, each in energy.items()}
-    bars(gain, study.inputs.farm, gains, "Gain (% of the farm's energy)")
+    bars(gain, study.inputs.farm, gains, "Gain (% of the farm)")
     travels = {name: yaw_travel(scored(study, run)) for name, run in comparison.runs.items()}
     bars(travel, study.inputs.farm, travels, "Yaw travel (deg)")
     gain.set_xlabel("")
@@ -100,8 +100,16 @@ def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     names = list(dict.fromkeys([next(iter(comparison.runs)), list(comparison.runs)[-1]]))
     times, gains = running_gains(comparison, window)
     moment = times[gains[names[-1]].argmax()] - min(window, times[0]) / 2
-    figure = Figure(figsize=(10, 4.4), layout="compressed")
-    for ax, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+    width, height = (
+        np.ptp(study.inputs.farm.positions, axis=0) + 5 * study.inputs.farm.diameter.max()
+    )
+    stacked = width > 2 * height
+    inches = (
+        len(names) * (0.9 + 7.5 * height / width) if stacked else 1 + min(3.5 * height / width, 6)
+    )
+    figure = Figure(figsize=(10, inches), layout="compressed")
+    axes = figure.subplots(*((len(names), 1) if stacked else (1, len(names))), squeeze=False)
+    for ax, name in zip(axes.flat, names, strict=True):
         plant, commands = study.plant(), comparison.runs[name]["heading_setpoint"]
         source = Source("heading_setpoint", commands, hold=True, gaps="missing")
         stepper = Diagram([source, plant]).start(seed, record=False)

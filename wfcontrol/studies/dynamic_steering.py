@@ -50,7 +50,7 @@ class DynamicSteeringSettings(steering.SteeringSettings):
     members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
     solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
     tuned_limit: float = Field(26.0, gt=0, lt=60, description="yaw_limit of the two tuned ones")
-    horizon: float = Field(1200.0, ge=100, le=5000, description="mpc-robust: horizon (s)")
+    horizon: float = Field(1200.0, ge=180, le=5000, description="mpc-robust: horizon (s)")
     travel_price: float = Field(6e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
     variability: float = Field(1.5, ge=0, le=10, description="mpc-robust: of the direction (deg)")
     turning: float = Field(0.02, ge=0, description="mpc-robust: usual turning rate (deg/s)")
@@ -209,6 +209,7 @@ class DynamicSteering(steering.Steering):
             model,
             settings.horizon,
             period=30,
+            action_horizon=180,  # time to take a wake from one side to the other
             step=20,
             yaw_limit=settings.tuned_limit + _SOFT_EDGE,
             travel_price=settings.travel_price,

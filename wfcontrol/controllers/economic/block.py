@@ -20,7 +20,7 @@ from wfcontrol.plants.actuators import UNLIMITED
 from wfcontrol.plants.floridyn import FLORIDyn
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.forecast import Forecast
-from wfcontrol.wakes.gaussian.optimize import direction_samples
+from wfcontrol.wakes.gaussian.optimize import direction_samples, optimize_yaw
 
 _SOLVERS = {"search": search, "swarm": swarm}
 _LONGEST_HORIZON, _WIDEST_SPREAD = 1000, 10.0  # steps, deg
@@ -66,7 +66,8 @@ class EconomicMPC(Block):
     lead
         The wind is taken to turn on at `direction_rate` for this long (s), and then to persist.
     solver
-        "search" starts from the last plan; "swarm" is the paper's, and far slower.
+        "search" starts from the last plan or the steady optimum, whichever is worth more. "swarm"
+        is the paper's, and far slower.
 
     Examples
     --------
@@ -173,12 +174,29 @@ class EconomicMPC(Block):
         lost = np.abs(yaw) > self._limit + self._reach / 2
         rest = angle_difference(self._command(state, np.inf), state.heading)
         turns = np.where(lost, yaw, rest * (self._solve is search)) * running
-        guess = np.column_stack([np.clip(0.5 + turns / self._reach / 2, 0, 1), 0 * turns])
         order = plan.forecast.order
-        plan.adopt(plan.everything, order, guess[order])
+        plan.adopt(plan.everything, order, plan.moves_for(turns)[order])
+        steady = plan.moves_for(yaw - self._steady_yaw(state, running, samples))
         for problem in plan.problems(running & ~lost, self.model.farm.diameter, not self._horizon):
+            if self._solve is search:
+                # One turbine at a time cannot take a whole line's wakes to the other side.
+                starts = np.array([plan.moves[problem.movers], steady[problem.movers]])
+                plan.adopt(
+                    problem,
+                    problem.movers,
+                    starts[plan.worth(problem, problem.movers, starts).argmax()],
+                )
             self._solve(plan, problem, state.rng)
         return plan
+
+    def _steady_yaw(self, state: _State, running: Array, samples: tuple[Array, Array]) -> Array:
+        """The steady optimum in the expected wind, as misalignments in the present one."""
+        speed, turbulence, *flow = state.wind.mean(axis=1)
+        ahead, limit = samples[0] @ samples[1], min(max(self._limit - 3, 0), 60)
+        wind = direction_of(*flow) + ahead, max(speed, 0.0), turbulence
+        return (
+            optimize_yaw(self.model.farm, self.model.wake, *wind, limit, online=running)[0] - ahead
+        )
 
     def _command(self, state: _State, ahead: float) -> Array:
         time = (state.samples + ahead) * self.model.dt / self._action

@@ -60,6 +60,10 @@ class Plan:
         self.everything = Problem(forecast.order, np.full((len(heading), forecast.steps), step))
         self.held = self.adopt(self.everything, forecast.order, self.moves)
 
+    def moves_for(self, turns: Array) -> Array:
+        """Those that start at once, and come as near to `turns` (deg) as they can."""
+        return np.column_stack([np.clip(0.5 + turns / self.reach / 2, 0, 1), np.zeros(len(turns))])
+
     def worth(self, problem: Problem, movers: Array, trials: Array) -> Array:
         """The energy (J) less the price of travel, for `trials` (trial, mover, 2).
 
