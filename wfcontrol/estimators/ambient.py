@@ -25,6 +25,7 @@ RECOVERY_RANGE = 0.02, 0.4
 _SPEED_TIME, _RECOVERY_TIME, _STEADY_TIME = 60.0, 300.0, 400.0  # s
 _OBSERVABLE_SHARE = 0.8
 _UNWAKED = 0.99  # of the free speed
+_STEERING = 5.0  # deg
 _MEASURED = ("power", "wind_direction", "heading", "wind_speed")
 
 
@@ -34,7 +35,8 @@ class AmbientEstimator(Diagram):
     It reads `power`, `wind_direction`, `heading`, `wind_speed` and optionally `online`, and takes
     every running turbine to be at full power. It emits:
 
-    - `direction_estimate`, the circular mean of the vanes;
+    - `direction_estimate`, the circular mean of the vanes. While any turbine is yawed by more than
+      5 degrees, those in wakes are left out, since they read its cross-flow too;
     - `speed_estimate`, from the last minute's power of the unwaked turbines (eq. 2). Above rated
       power and below cut-in, where that says nothing, their anemometers take over;
     - `recovery_estimate`, the turbulence at which the model best explains five minutes' power of
@@ -154,7 +156,7 @@ class AmbientFit(Block):
 
     def prepare(self, state: _State, inputs: Signals, time: float) -> _State:
         heading, state.updated = inputs["mean_heading"], False
-        vanes = float(circular_mean(inputs["mean_wind_direction"]))
+        vanes = self._vanes(state, inputs["mean_wind_direction"])
         # Without any vane, the last estimate or else the nacelles are the best guess.
         guesses = vanes, state.direction, float(circular_mean(heading))
         now = next((guess for guess in guesses if np.isfinite(guess)), None)
@@ -192,14 +194,25 @@ class AmbientFit(Block):
         power = self._wake.power(self._farm, mean.direction, speed, level, yaw, online=mean.online)
         return np.nansum(((power - mean.power) * (mean.online & among)) ** 2, axis=1)
 
+    def _unwaked(self, mean: _Sample, recovery: float) -> Array:
+        yaw, probe = angle_difference(mean.direction, mean.heading), 0.7 * self._rated_speed
+        wind = mean.direction, probe, recovery
+        speeds = self._wake.solve(self._farm, *wind, yaw, online=mean.online).speed[0]
+        return speeds > _UNWAKED * probe * self._free
+
+    def _vanes(self, state: _State, readings: Array) -> float:
+        if state.samples:
+            last = state.samples[0]
+            if (
+                np.abs(angle_difference(last.direction, last.heading)) * last.online
+            ).max() > _STEERING:
+                clear = np.where(self._unwaked(last, state.recovery), readings, np.nan)
+                readings = readings if np.isnan(clear).all() else clear
+        return float(circular_mean(readings))
+
     def _speed(self, state: _State) -> float:
         mean = self._mean(state, _SPEED_TIME)
-        yaw = angle_difference(mean.direction, mean.heading)
-        probe = 0.7 * self._rated_speed
-        rotors = self._wake.solve(
-            self._farm, mean.direction, probe, state.recovery, yaw, online=mean.online
-        )
-        unwaked = rotors.speed[0] > _UNWAKED * probe * self._free
+        unwaked = self._unwaked(mean, state.recovery)
         load = (mean.power / self._farm.rated_power)[unwaked & mean.online]
         if ((load > 0.005) & (load < 0.98)).any():
             fitted = _least(

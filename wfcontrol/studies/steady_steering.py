@@ -35,12 +35,12 @@ class SteadySteeringSettings(steering.SteeringSettings):
     period: int = Field(20, ge=1, le=200, description="Of estimates and set-points (s)")
     direction_time: float = Field(20.0, gt=0, description="Averaging of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="Of the direction, in the table (deg)")
-    smoothing: float = Field(3.0, ge=0, description="Of the table over the direction (deg)")
+    smoothing: float = Field(0.0, ge=0, description="Of the table over the direction (deg)")
     assumed_turbulence: float | None = Field(
         None, ge=0, le=0.5, description="table: what it assumes; by default the truth"
     )
     initial_recovery: float = Field(0.4, ge=0, le=0.5, description="closed-loop: first estimate")
-    steadiness: float = Field(1.0, gt=0, description="closed-loop: spread that is steady (deg)")
+    steadiness: float = Field(2.0, gt=0, description="closed-loop: spread that is steady (deg)")
 
     wind_settings: ClassVar[Sequence[str]] = ("swing", "speed_swing")
 
