@@ -9,23 +9,19 @@ from typing import Any
 
 from blocks.core.errors import DataError, suggestion
 from blocks.core.numbers import count, positive
-from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
 from wfcontrol.io.study_file import read_study_file
-from wfcontrol.site.farm import Farm
-from wfcontrol.site.turbine import Turbine
-from wfcontrol.site.wind import Wind
+from wfcontrol.io.study_inputs import FILES, is_file_name, read_inputs
 from wfcontrol.studies.dynamic_steering import DynamicSteering
 from wfcontrol.studies.frequency_regulation import FrequencyRegulation
 from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.steady_steering import SteadySteering
-from wfcontrol.studies.study import Inputs, Settings, Study
+from wfcontrol.studies.study import Study
 from wfcontrol.studies.wake_tracking import WakeTracking
 
 STUDIES: Mapping[str, type[Study]] = {
     study.name: study
     for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering, FrequencyRegulation)
 }
-_FILES = ("layout", "turbine", "wind", "reference")
 _MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8
 
 
@@ -45,23 +41,17 @@ def make_request(study: str, options: Mapping[str, Any]) -> Request:
     """`study` is a built-in name or a YAML file, whose options `options` overrides."""
     kind, given = _study_and_options(study)
     given |= {key: value for key, value in options.items() if value is not None}
-    files = {key: str(given.pop(key)) for key in _FILES if key in given}
+    files = {key: str(given.pop(key)) for key in FILES if key in given}
     controllers = _controllers(given.pop("controllers", None), kind)
     seeds = count(given.pop("seeds", kind.default_seeds), "The number of seeds")
     duration = positive(given.pop("duration"), "The duration") if "duration" in given else None
     settings = kind.Settings.checked(given)
 
-    farm = _farm(files, settings)
-    wind = Wind(settings.speed, settings.direction, settings.turbulence)
-    reading: dict[str, Any] = {"gaps": settings.gaps, "decimal": settings.decimal}
-    if "wind" in files:
-        wind = read_wind(files["wind"], wind, **reading)
-    reference = read_signal(files["reference"], **reading) if "reference" in files else None
-    overruled = _overruled(settings, files, wind)
+    inputs, overruled = read_inputs(files, settings, duration)
     for key in sorted(settings.model_fields_set & set(overruled)):
         raise DataError(f"The setting '{key}' would have no effect: {overruled[key]} decides it")
 
-    ready = kind(settings, Inputs(farm, wind, reference, duration, "wind" in files))
+    ready = kind(settings, inputs)
     _check_length(ready, files)
     return Request(ready, controllers, list(range(1, seeds + 1)), files, overruled)
 
@@ -70,8 +60,8 @@ def _study_and_options(study: str) -> tuple[type[Study], dict[str, Any]]:
     options: dict[str, Any] = {}
     if study not in STUDIES and (Path(study).suffix or Path(study).is_file()):
         folder, (study, options) = Path(study).parent, read_study_file(Path(study))
-        for key in _FILES:
-            if key in options and (key != "turbine" or _is_file_name(str(options[key]))):
+        for key in FILES:
+            if key in options and (key != "turbine" or is_file_name(str(options[key]))):
                 options[key] = folder / str(options[key])
     return study_named(study), options
 
@@ -92,39 +82,6 @@ def _controllers(given: Any, study: type[Study]) -> list[str]:
             hint = suggestion(name, known)
             raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
     return list(dict.fromkeys(names))
-
-
-def _is_file_name(turbine: str) -> bool:
-    return bool(Path(turbine).suffix) or len(Path(turbine).parts) > 1
-
-
-def _farm(files: Mapping[str, str], settings: Settings) -> Farm:
-    name = files.get("turbine", settings.default_turbine)
-    if not _is_file_name(name):
-        turbine = Turbine.built_in(name)
-    elif not Path(name).exists():
-        raise DataError(f"{name}: no such file")
-    elif settings.diameter is None:
-        raise DataError(f"{name} holds curves only. Give the rotor's size: --set diameter=METRES")
-    else:
-        # Between equal turbines only differences in height count, so any height will do.
-        height = settings.hub_height or settings.diameter
-        turbine = read_turbine(name, settings.diameter, height, decimal=settings.decimal)
-    if "layout" in files:
-        return read_farm(files["layout"], turbine, decimal=settings.decimal)
-    return settings.default_farm(turbine)
-
-
-def _overruled(settings: Settings, files: Mapping[str, str], wind: Wind) -> dict[str, str]:
-    overruled = dict.fromkeys(settings.layout_settings if "layout" in files else (), "the layout")
-    if not _is_file_name(files.get("turbine", "")):
-        overruled |= dict.fromkeys(["diameter", "hub_height"], "the built-in turbine")
-    for key in ("speed", "direction", "turbulence"):
-        if isinstance(getattr(wind, key), tuple):
-            overruled[key] = "the wind file"
-    if "wind" in files:
-        overruled |= dict.fromkeys(settings.wind_settings, "the wind file")
-    return overruled
 
 
 def _check_length(study: Study, files: Mapping[str, str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import pydantic
 from pydantic import Field
@@ -15,9 +15,10 @@ from blocks.core.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.reading import ReadingSettings
 
 
-class Settings(pydantic.BaseModel):
+class Settings(ReadingSettings):
     """The settings that all studies share."""
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -25,13 +26,7 @@ class Settings(pydantic.BaseModel):
     speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
     direction: float = Field(270.0, description="Where the wind comes from (deg)")
     turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
-    diameter: float | None = Field(None, gt=0, description="Rotor diameter of a turbine file (m)")
-    hub_height: float | None = Field(None, gt=0, description="Hub height of a turbine file (m)")
-    gaps: Literal["refuse", "interpolate", "hold"] = Field(
-        "refuse", description="Empty cells in time series: refuse, interpolate or hold"
-    )
     analysis: bool = Field(True, description="Put the linear analysis in the report")
-    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of the files")
 
     layout_settings: ClassVar[Sequence[str]] = ()
     """Those that only shape the default farm."""

@@ -1,0 +1,5 @@
+"""Putting measured data to work."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Controlling outside turbines."""
+
+import typer
+
+app = typer.Typer()
