@@ -23,9 +23,13 @@ from blocks.core.transfer import Transfer
 from blocks.design.experiment import Identification
 from blocks.design.hinf import HInfinityDesign, hinfsyn
 from blocks.design.identify import identify
+from blocks.design.loop_tuning import LoopTuning, tune_loop
 from blocks.design.lqr import LQG, LQR
 from blocks.design.mixsyn import MixedSensitivityDesign, mixsyn
+from blocks.design.simulation_tuning import tune_by_simulation
 from blocks.design.subspace import identify_subspace
+from blocks.design.trials import Tuning
+from blocks.design.tunable import Tunable, with_values
 from blocks.design.weights import roll_off_weight, sensitivity_weight
 from blocks.library.controller import LinearController
 from blocks.library.delay import Delay
@@ -68,6 +72,7 @@ __all__ = [
     "Linearization",
     "Localization",
     "Loop",
+    "LoopTuning",
     "LowPass",
     "Margins",
     "MeasuredResponse",
@@ -92,6 +97,8 @@ __all__ = [
     "Stepper",
     "Sum",
     "Transfer",
+    "Tunable",
+    "Tuning",
     "WiringError",
     "angle_difference",
     "block",
@@ -113,5 +120,8 @@ __all__ = [
     "sensitivity_weight",
     "simulate",
     "step_response",
+    "tune_by_simulation",
+    "tune_loop",
+    "with_values",
     "wrap_compass",
 ]

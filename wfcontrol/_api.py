@@ -18,6 +18,8 @@ from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
 from wfcontrol.estimators.row_estimator import RowEstimator
 from wfcontrol.estimators.wake_position import WakeEstimator
+from wfcontrol.experiments.sweep import compare, sweep
+from wfcontrol.experiments.tuning import tune_study
 from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
 from wfcontrol.plants.actuators import Actuators
 from wfcontrol.plants.blade_loads import BladeLoads
@@ -100,6 +102,7 @@ __all__ = [
     "animate_flow",
     "annual_energy",
     "calibrate",
+    "compare",
     "damage_equivalent_load",
     "fit_wakes",
     "optimize_yaw",
@@ -110,6 +113,8 @@ __all__ = [
     "read_wind",
     "regulation_signal",
     "steering_model",
+    "sweep",
+    "tune_study",
     "wake_tracking_weights",
 ]
 __all__ += blocks.__all__

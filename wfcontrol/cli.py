@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from wfcontrol.commands import files, serve, studies
+from wfcontrol.commands import experiments, files, serve, studies
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (studies, files, serve):
+for commands in (studies, experiments, files, serve):
     app.add_typer(commands.app)
 
 
@@ -34,21 +35,30 @@ def _overview(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A user's mistake gives one line and the exit status 2."""
     try:
-        return app(arguments, prog_name="wfcontrol", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            return app(arguments, prog_name="wfcontrol", standalone_mode=False) or 0
     except typer.Abort:
         return _fail("interrupted", 130)
     except Exception as error:
         if hasattr(error, "format_message"):  # A usage error; its class is not public in typer.
             return _fail(error.format_message(), 2)
         from blocks.core.errors import DataError, DesignError, SimulationError, WiringError
+        from blocks.core.workers import WorkerLost
 
         if isinstance(error, SimulationError):
-            return _fail(f"{error}. The run so far is in runs/stopped.nc.", 1)
+            return _fail(". ".join([str(error), *getattr(error, "__notes__", [])]), 1)
+        if isinstance(error, WorkerLost):
+            return _fail(str(error), 1)
         if isinstance(error, DataError | DesignError | WiringError):
             return _fail(str(error), 2)
         raise
 
 
 def _fail(message: str, status: int) -> int:
-    print("wfcontrol: " + " ".join(message.split()), file=sys.stderr)
+    _say(message)
     return status
+
+
+def _say(message: str) -> None:
+    print("wfcontrol: " + " ".join(message.split()), file=sys.stderr)

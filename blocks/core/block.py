@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from blocks.core.errors import DesignError, WiringError, suggestion
+from blocks.core.errors import DesignError, WiringError, require_known, suggestion
 from blocks.core.numbers import Array, positive
 from blocks.core.port import Port, as_ports, check_signal_name
-from blocks.core.settings import portable
+from blocks.core.settings import portable, restored
 
 if TYPE_CHECKING:
     from blocks.core.linear_model import LinearModel
@@ -138,6 +138,18 @@ class Block(metaclass=_Sealing):
     def named(self, name: str) -> Self:
         """A copy with another name."""
         return self._replace(name=name)
+
+    def changed(self, **arguments: Any) -> Self:
+        """The block built anew with some arguments changed: `pid.changed(kp=2)`."""
+        require_known(arguments, self._given, f"The arguments of block '{self.name}'")
+        values = {**{key: restored(value) for key, value in self._given.items()}, **arguments}
+        call = inspect.BoundArguments(inspect.signature(self.__init__), values)  # type: ignore[misc]
+        rebuilt = type(self)(*call.args, **call.kwargs) if values else self
+        return rebuilt._replace(name=self.name, _renames=self._renames)
+
+    @property
+    def _given(self) -> Mapping[str, Any]:
+        return self._arguments
 
     def signal_of(self, port: str) -> str:
         """The name of the signal that a port is wired to."""

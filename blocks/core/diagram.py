@@ -16,15 +16,17 @@ from blocks.core.block import Block, Outputs, Signals
 from blocks.core.clock import common_tick
 from blocks.core.engine import Engine, Program
 from blocks.core.errors import WiringError, suggestion
-from blocks.core.linearize import Linearization, linearize_program
+from blocks.core.linearize import Linearization, linearize_at, reach
 from blocks.core.numbers import positive
 from blocks.core.port import Port, as_ports
 from blocks.core.preview import connect_trajectories
 from blocks.core.schedule import dependencies, order_calls
 from blocks.core.stepper import Stepper
+from blocks.core.to_control import to_control
 from blocks.core.wiring import OUTSIDE, Node, find_emitters, infer_wires
 
 if TYPE_CHECKING:
+    import control
     from matplotlib.axes import Axes
 
 
@@ -158,7 +160,17 @@ class Diagram(Block):
         DesignError
             Naming a block that has no honest linear form.
         """
-        return linearize_program(self._program, at, seed, inputs or {}, outputs, models or {})
+        point = reach(self._program, at, seed, inputs or {})
+        return linearize_at(self._program, point, outputs, models or {})
+
+    def to_control(self, seed: int = 0) -> control.NonlinearIOSystem:
+        """The diagram as a discrete python-control system, to simulate and interconnect there.
+
+        Its inputs are those that the diagram declares, and its one state counts the samples
+        from 0. For a state-space model, use `linearize`.
+        """
+        inputs = [port for port in self.inputs if port.name in self._program.signals]
+        return to_control(self._program, inputs, self.outputs, seed, self.name)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the blocks and their signals."""
@@ -180,6 +192,11 @@ class Diagram(Block):
             return super().settings
         names = {side: [p.name for p in getattr(self, side)] for side in ("inputs", "outputs")}
         return {**super().settings, "blocks": self.blocks, **names}
+
+    @property
+    def _given(self) -> Mapping[str, Any]:
+        own = {"blocks": self.blocks} if type(self) is Diagram else {}
+        return {**super()._given, **own}
 
     # An enclosing diagram runs the inner blocks directly. These methods serve other callers.
 

@@ -41,7 +41,8 @@ class SimulationError(DataError):
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = sorted(known)
-    if near := difflib.get_close_matches(str(name), names, n=1):
+    longer = [each for each in names if each == f"{name}s"]
+    if near := longer or difflib.get_close_matches(str(name), names, n=1):
         return f"Did you mean '{near[0]}'?"
     shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
     return f"Known names: {shown or 'none'}."

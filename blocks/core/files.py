@@ -16,7 +16,7 @@ def atomic_path(path: str | PathLike[str], *, overwrite: bool = False) -> Iterat
     """A scratch path that takes the place of `path` once it has been written."""
     target = Path(path)
     if target.exists() and not overwrite:
-        raise DataError(f"{target} exists already. Choose another name, or pass overwrite=True.")
+        raise DataError(f"{target} exists already. Choose another name, or remove it.")
     scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -77,18 +77,16 @@ class Linearization:
         return self._parts.loop_at(signal, command, measurement, into)
 
 
-def linearize_program(
+def linearize_at(
     program: Program,
-    at: float,
-    seed: int,
-    inputs: Mapping[str, Any],
+    point: tuple[Engine, list[Any]],
     outputs: Iterable[str] | None,
     models: Mapping[str, Any],
 ) -> Linearization:
     paths = [node.path for node in program.nodes]
     diagrams = {path.rpartition(".")[0] for path in paths} - {""}
     require_known(models, [*paths, *diagrams], "linearize(models=...)")
-    engine, states = _reach(program, at, seed, inputs)
+    engine, states = point
 
     sources = [port.name for port in program.inputs if port.name in program.signals]
     nodes = [_given(program, _replaced(program, path), model) for path, model in models.items()]
@@ -99,8 +97,8 @@ def linearize_program(
         if not node.block.inputs:
             sources += [node.signals[port.name] for port in node.block.outputs]
         else:
-            point = states[index], engine.inputs_of(index), engine.time
-            phases, methods[node.path] = _form(node, *point)
+            here = states[index], engine.inputs_of(index), engine.time
+            phases, methods[node.path] = _form(node, *here)
             nodes.append(LinearNode(node.path, phases, node.signals, program.ticks(node)))
     if not nodes:
         raise DesignError("The diagram holds only sources, so there is nothing to linearise")
@@ -130,7 +128,7 @@ def linearize_program(
     )
 
 
-def _reach(
+def reach(
     program: Program, at: float, seed: int, inputs: Mapping[str, Any]
 ) -> tuple[Engine, list[Any]]:
     """The engine with the signals of time `at`, and the states from before `prepare`."""

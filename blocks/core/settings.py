@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 
 
+class _System(dict[str, Any]):
+    """What a python-control system is made of."""
+
+
 def portable(value: Any) -> Any:
     """`value`, but a python-control system as its matrices, because those cannot be pickled."""
     control = sys.modules.get("control")
@@ -18,7 +22,18 @@ def portable(value: Any) -> Any:
         return value
     parts = "ABCD" if isinstance(value, control.StateSpace) else ("num", "den")
     names = (*parts, "dt", "input_labels", "output_labels")
-    return {"type": type(value).__name__, **{name: getattr(value, name, None) for name in names}}
+    return _System(type=type(value).__name__, **{n: getattr(value, n, None) for n in names})
+
+
+def restored(value: Any) -> Any:
+    """The inverse of `portable`."""
+    if not isinstance(value, _System):
+        return value
+    import control
+
+    make, parts = (control.ss, "ABCD") if "A" in value else (control.tf, ("num", "den"))
+    labels = {"inputs": value["input_labels"], "outputs": value["output_labels"]}
+    return make(*(value[part] for part in parts), value["dt"], **labels)
 
 
 def describe(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -39,14 +40,17 @@ class StoredFormat(NamedTuple):
             )
         except (OSError, ValueError, KeyError) as error:
             raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
-        if dataset.attrs.get("format") != self.name:
-            raise DataError(f"{path} is a NetCDF file, but not a saved {self.noun}")
-        if (version := dataset.attrs.get("format_version")) != self.version:
+        self.check(dataset.attrs, path)
+        return dataset
+
+    def check(self, attributes: Mapping[Any, Any], path: str | PathLike[str]) -> None:
+        if attributes.get("format") != self.name:
+            raise DataError(f"{path} is not a saved {self.noun}")
+        if (version := attributes.get("format_version")) != self.version:
             raise DataError(
                 f"{path} has {self.noun} format {version}, and this release reads format "
                 f"{self.version}. Upgrade wfcontrol."
             )
-        return dataset
 
 
 def package_version() -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.io.request import make_request
-from wfcontrol.report.comparison import compare
+from wfcontrol.report.comparison import run_comparison
 from wfcontrol.report.qualification import least_derate
 
 SIGNALS = {"RegA": "pjm/rega_40min.csv", "RegD": "pjm/regd_test_40min.csv"}
@@ -22,7 +22,7 @@ def study_of(signal, **options):
 
 def scores(signal, derate, seed):
     study = study_of(signal, derate=derate)
-    result = compare(study, ["greedy", *CONTROLLERS], [seed])
+    result = run_comparison(study, ["greedy", *CONTROLLERS], [seed])
     free = result.runs["greedy"].dataset.sel(time=slice(study.start, None))
     short = float((free["true_power"].sum("turbine") < free["power_reference"]).mean())
     return short, {name: {k: v[0] for k, v in row.items()} for name, row in result.scores.items()}

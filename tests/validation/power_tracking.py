@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import wfcontrol as wfc
+from blocks.core.estimate import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.io.request import make_request
-from wfcontrol.report.comparison import Estimate, compare
+from wfcontrol.report.comparison import run_comparison
 from wfcontrol.studies.power_tracking import PowerTracking
 
 REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3, 4, 5], [101, 102]
@@ -29,7 +30,7 @@ def scores(case, seed):
             return wfc.TurbulentFarm(self.inputs.farm, self.inputs.wind, dt, **case.plant or {})
 
     study = make_request("power-tracking", case.options).study
-    result = compare(Variant(study.settings, study.inputs), [case.controller], [seed])
+    result = run_comparison(Variant(study.settings, study.inputs), [case.controller], [seed])
     return {key: values[0] for key, values in result.scores[case.controller].items()}
 
 

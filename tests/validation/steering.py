@@ -4,10 +4,11 @@ import sys
 
 import numpy as np
 
+from blocks.core.estimate import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.io.request import make_request
-from wfcontrol.report.comparison import Estimate, run_once
+from wfcontrol.report.running import run_once
 from wfcontrol.report.scores import yaw_travel
 
 REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3], [101, 102, 103]

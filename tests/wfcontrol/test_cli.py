@@ -10,7 +10,18 @@ import wfcontrol as wfc
 from wfcontrol.cli import main
 from wfcontrol.report.scores import _failures
 
-SMALL = ["run", "power-tracking", "--set", "rows=2", "--set", "columns=2", "--set", "settle=30"]
+SMALL = [
+    "run",
+    "power-tracking",
+    "--set",
+    "rows=2",
+    "--set",
+    "columns=2",
+    "--set",
+    "settle=30",
+    "--workers",
+    "1",
+]
 BRIEF = ["--duration", "30", "--seeds", "1", "--controllers", "pi"]
 
 

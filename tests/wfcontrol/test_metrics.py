@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wfcontrol as wfc
-from wfcontrol.report.comparison import Estimate
+from blocks.core.estimate import Estimate
 
 SIGNAL = wfc.regulation_signal(2400, seed=0)[1]
 

@@ -10,7 +10,7 @@ from tests.reference_data import reference_file
 from wfcontrol.cli import main
 from wfcontrol.controllers.row_mpc import TrackingProblem
 from wfcontrol.io.request import make_request
-from wfcontrol.report.comparison import compare
+from wfcontrol.report.comparison import run_comparison
 from wfcontrol.report.qualification import least_derate
 from wfcontrol.wakes.rows.equations import tracking_cost
 
@@ -145,6 +145,6 @@ def test_the_least_derate_is_where_the_score_crosses():
     derate, cost = least_derate(study, "pi", [1])
     again = make_request("frequency-regulation", {**options, "derate": derate}).study
 
-    scores = compare(again, ["greedy", "pi"], [1]).scores["pi"]
+    scores = run_comparison(again, ["greedy", "pi"], [1]).scores["pi"]
     assert scores["pjm_score"][0] == pytest.approx(0.75, abs=0.03)
     assert -scores["energy_gain_pct"][0] == pytest.approx(cost, abs=0.3)

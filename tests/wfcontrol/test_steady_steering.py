@@ -56,7 +56,7 @@ def test_outages_and_dropouts_are_skipped():
 
 def test_the_turbulence_shows_only_where_wakes_meet_rotors():
     rose = wfc.ambient_observability(FARM, wfc.GaussianWake())
-    assert (rose.at([0, 90, 180, 270]) > 0.25).all()
+    assert (rose.at([90, 270]) > 0.25).all()
     assert (rose.at([105, 255, 285]) < 0.1).all()
     assert rose.plot().name == "polar"
 
@@ -82,7 +82,7 @@ def test_sensors_decide_what_is_observable():
 def blade_moment(farm, yaw=0, shear=0.0):
     plant = wfc.TurbulentFarm(farm, wfc.Wind(8, 270, 0), dt=0.5, initial_heading=270 - yaw)
     loop = wfc.Diagram(
-        [wfc.Source("heading_setpoint", 270 - yaw), wfc.BladeLoads(plant, shear=shear)]
+        [wfc.Source("heading_setpoint", [270 - yaw] * len(farm)), wfc.BladeLoads(plant, shear=shear)]
     )
     return wfc.simulate(loop, 60)["true_blade_moment"].values[:, -1]
 

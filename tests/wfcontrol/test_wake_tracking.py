@@ -11,7 +11,7 @@ import wfcontrol as wfc
 from tests import raach
 from wfcontrol.cli import main
 from wfcontrol.io.request import make_request
-from wfcontrol.report.comparison import compare
+from wfcontrol.report.comparison import run_comparison
 
 Y = np.arange(0, 440, 10.0)
 ONE, LAMINAR, EXACT = wfc.Farm([0], [0]), wfc.Wind(8, 270, 0), wfc.Sensor()
@@ -142,7 +142,7 @@ def test_steps_on_wfsim_give_a_model_like_the_authors():
 def test_in_steady_wind_feedback_removes_the_error_and_the_vane_most_of_it(plant):
     options = {"plant": plant, "turbulence": 0, "duration": 440, "vane_time": 60, "crosswind": 0.3}
     names = ["open-loop", "hinf"] + ["feedforward", "hinf-feedforward"] * (plant == "turbulent")
-    runs = compare(make_request("wake-tracking", options).study, names, [1]).runs
+    runs = run_comparison(make_request("wake-tracking", options).study, names, [1]).runs
     usual, *others = (abs(run["wake_position"][-40:].mean()) for run in runs.values())
     assert max(others) < 0.3 * usual
 

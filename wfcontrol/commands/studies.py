@@ -1,71 +1,57 @@
-"""Running studies."""
+"""Running, writing out and analysing one study."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from wfcontrol.commands.terminal import key_and_value, print_table
-
-if TYPE_CHECKING:
-    from wfcontrol.io.request import Request
+from wfcontrol.commands import options
+from wfcontrol.commands.terminal import print_table
 
 app = typer.Typer()
 
 _COLUMNS = 3  # controllers side by side in 80 characters
-_STUDY = (
-    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering, "
-    "dynamic-steering or frequency-regulation."
-)
+_BuiltIn = Annotated[str, Argument(metavar="STUDY", help="A built-in study.")]
 
 
 @app.command()
 def run(
-    study: Annotated[str, Argument(metavar="STUDY", help=_STUDY)],
-    layout: Annotated[Path | None, Option(metavar="FILE", help="Table of x and y (m).")] = None,
-    turbine: Annotated[
-        str | None,
-        Option(metavar="NAME|FILE", help="nrel_5mw, dtu_10mw, iea_15mw, vestas_v80, or a table."),
-    ] = None,
-    wind: Annotated[
-        Path | None, Option(metavar="FILE", help="Table of time, wind speed and direction.")
-    ] = None,
-    reference: Annotated[
-        Path | None, Option(metavar="FILE", help="Table of time and a signal from -1 to 1.")
-    ] = None,
-    controllers: Annotated[
-        str | None, Option(metavar="A,B", help="The first is the baseline.")
-    ] = None,
-    duration: Annotated[float | None, Option(metavar="S", help="Scored time (s).")] = None,
-    seeds: Annotated[int | None, Option(metavar="N", help="Run seeds 1 to N.")] = None,
-    changes: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change a setting; see 'wfcontrol settings'."),
-    ] = None,
+    study: options.Study,
+    layout: options.Layout = None,
+    turbine: options.Turbine = None,
+    wind: options.Wind = None,
+    reference: options.Reference = None,
+    controllers: options.Controllers = None,
+    duration: options.Duration = None,
+    seeds: options.Seeds = None,
+    changes: options.Changes = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: results/STUDY. Never overwritten.")
     ] = None,
+    workers: options.Workers = None,
     as_json: Annotated[bool, Option("--json", help="Print the scores as JSON only.")] = False,
 ) -> None:
-    """Run a study, print its scores, and write report.html and the runs."""
+    """Run a study, print its scores, and write a report."""
     from wfcontrol.io.request import make_request
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     extent = {"controllers": controllers, "duration": duration, "seeds": seeds}
-    given = {key: value for key, value in {**files, **extent}.items() if value is not None}
-    request = make_request(study, {**dict(map(key_and_value, changes or [])), **given})
+    request = make_request(study, options.study_options(changes, **files, **extent))
 
-    from wfcontrol.report.results import PAGE, claim_folder, run_into
+    from blocks.core.compiled import is_cached
+    from blocks.core.progress import Progress
+    from wfcontrol.experiments.results import PAGE, claim_folder, run_into
+    from wfcontrol.wakes.gaussian.encounters import rotor_deficits
 
     folder = claim_folder(out, request.study.name)
-    with _progress(request) as progress:
-        comparison = run_into(folder, request, progress)
+    with Progress(runs := len(request.controllers) * len(request.seeds)) as progress:
+        first = "" if is_cached(rotor_deficits) else ". The first compiles kernels, which are kept"
+        progress.say(f"Starting {runs} runs{first}")
+        comparison = run_into(folder, request, workers, progress)
     if as_json:
         print(json.dumps(comparison.to_json(), allow_nan=False))
         return
@@ -79,8 +65,8 @@ def run(
 
 
 @app.command()
-def settings(study: Annotated[str, Argument(metavar="STUDY", help="A built-in study.")]) -> None:
-    """List what --set can change in a study, with the defaults."""
+def settings(study: _BuiltIn) -> None:
+    """List what --set can change in a study."""
     from wfcontrol.io.request import study_named
 
     fields = study_named(study).Settings.model_fields.items()
@@ -88,29 +74,66 @@ def settings(study: Annotated[str, Argument(metavar="STUDY", help="A built-in st
     print_table(["Setting", "Default", "Meaning"], rows, "left")
 
 
-@contextmanager
-def _progress(request: Request) -> Iterator[Callable[[str, int, float], None]]:
-    """A bar on a terminal, and a line for each run in a log."""
-    from rich.console import Console
-    from rich.progress import Progress
+@app.command()
+def init(
+    study: _BuiltIn,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: STUDY.yaml.")] = None,
+) -> None:
+    """Write a study out as commented YAML, to edit and run."""
+    from blocks.core.files import atomic_path
+    from wfcontrol.io.request import study_named
+    from wfcontrol.io.study_file import study_template
 
-    from blocks.core.compiled import is_cached
-    from wfcontrol.wakes.gaussian.encounters import rotor_deficits
+    text, path = study_template(study_named(study)), out or Path(f"{study}.yaml")
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    print(f"Wrote {path}. Edit it, and then: wfcontrol run {path}")
 
-    console = Console(stderr=True, highlight=False)
-    if not is_cached(rotor_deficits):
-        console.print("Compiling the flow kernels. Later runs reuse them.")
-    runs = [(name, seed) for seed in request.seeds for name in request.controllers]
-    length = request.study.start + request.study.duration
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=len(runs) + 1)
 
-        def report(controller: str, seed: int, time: float) -> None:
-            done, label = len(runs), "analysis and report"
-            if (controller, seed) in runs:
-                done, label = runs.index((controller, seed)), f"{controller}, seed {seed}"
-            bar.update(task, completed=done + time / length, description=label)
-            if time == 0 and not console.is_terminal:
-                console.print(f"Step {done + 1} of {len(runs) + 1}: {label}")
+@app.command()
+def analyze(
+    study: options.Study,
+    layout: options.Layout = None,
+    turbine: options.Turbine = None,
+    wind: options.Wind = None,
+    reference: options.Reference = None,
+    controllers: options.Controllers = None,
+    changes: options.Changes = None,
+    wire: Annotated[
+        str | None, Option(metavar="SIGNAL", help="Open each controller's loop at this signal.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For analysis.html. Default: results.")
+    ] = None,
+) -> None:
+    """Give a study's linear analysis alone."""
+    from blocks.core.progress import Progress
+    from wfcontrol.experiments.results import unused
+    from wfcontrol.io.request import make_request
+    from wfcontrol.report.loop_sections import wire_sections
+    from wfcontrol.report.page import analysis_sections, write_page
 
-        yield report
+    files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
+    request = make_request(study, options.study_options(changes, **files, controllers=controllers))
+    with Progress(1) as progress:
+        progress.say("Linearising")
+        sections = list(wire_sections(request, wire) if wire else analysis_sections(request))
+    if not sections:
+        raise typer.BadParameter("these controllers need a signal to open at", param_hint="--wire")
+    path = unused(
+        out / "analysis.html" if out else Path("results", f"{request.study.name}-analysis.html")
+    )
+    write_page(request, sections, path)
+    for section in sections:
+        print(f"\n{section.title}")
+        if section.table:
+            print_table(section.table[0], section.table[1:], "left")
+    print(f"\nFigures: {path}")
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="What 'run' wrote.")]) -> None:
+    """Build a new page from stored runs."""
+    from wfcontrol.experiments.results import rebuild_report
+
+    print(f"Report: {rebuild_report(folder)}")

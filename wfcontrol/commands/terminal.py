@@ -8,10 +8,10 @@ from typing import Literal
 import typer
 
 
-def key_and_value(change: str) -> tuple[str, str]:
+def key_and_value(change: str, option: str = "--set") -> tuple[str, str]:
     key, equals, value = change.partition("=")
     if not equals:
-        raise typer.BadParameter(f"'{change}' is not KEY=VALUE", param_hint="--set")
+        raise typer.BadParameter(f"'{change}' is not KEY=VALUE", param_hint=option)
     return key.strip(), value.strip()
 
 

@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from blocks.core.errors import DataError, suggestion
+from blocks.core.errors import DataError, DesignError, WiringError, suggestion
+from blocks.core.importing import anchored
 from blocks.core.numbers import count, positive
+from wfcontrol.io.controller_list import read_controllers
 from wfcontrol.io.study_file import read_study_file
-from wfcontrol.io.study_inputs import FILES, is_file_name, read_inputs
+from wfcontrol.io.study_inputs import FILES, read_inputs
+from wfcontrol.io.yaml_file import key_lines
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Wind
 from wfcontrol.studies.dynamic_steering import DynamicSteering
 from wfcontrol.studies.frequency_regulation import FrequencyRegulation
+from wfcontrol.studies.own import Own
+from wfcontrol.studies.plants import PLANTS
 from wfcontrol.studies.power_tracking import PowerTracking
 from wfcontrol.studies.steady_steering import SteadySteering
-from wfcontrol.studies.study import Study
+from wfcontrol.studies.study import Inputs, SettingError, Settings, Study
 from wfcontrol.studies.wake_tracking import WakeTracking
 
 STUDIES: Mapping[str, type[Study]] = {
     study.name: study
     for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering, FrequencyRegulation)
 }
-_MOST_TURBINES, _MOST_TURBINE_SECONDS = 5000, 1e8
+_OPTIONS = (*FILES, "controllers", "seeds", "duration")
+_MOST_TURBINES, _MOST_TURBINE_SECONDS, _MOST_SEEDS = 5000, 1e8, 10_000
 
 
 @dataclass(frozen=True)
@@ -37,33 +47,24 @@ class Request:
     """The settings that do not apply, each with what decides it instead."""
 
 
-def make_request(study: str, options: Mapping[str, Any]) -> Request:
-    """`study` is a built-in name or a YAML file, whose options `options` overrides."""
-    kind, given = _study_and_options(study)
-    given |= {key: value for key, value in options.items() if value is not None}
-    files = {key: str(given.pop(key)) for key in FILES if key in given}
-    controllers = _controllers(given.pop("controllers", None), kind)
-    seeds = count(given.pop("seeds", kind.default_seeds), "The number of seeds")
-    duration = positive(given.pop("duration"), "The duration") if "duration" in given else None
-    settings = kind.Settings.checked(given)
+def make_request(study: str | PathLike[str], options: Mapping[str, Any]) -> Request:
+    """`study` is a built-in name or a YAML file, whose options `options` overrides.
 
-    inputs, overruled = read_inputs(files, settings, duration)
-    for key in sorted(settings.model_fields_set & set(overruled)):
-        raise DataError(f"The setting '{key}' would have no effect: {overruled[key]} decides it")
-
-    ready = kind(settings, inputs)
-    _check_length(ready, files)
-    return Request(ready, controllers, list(range(1, seeds + 1)), files, overruled)
-
-
-def _study_and_options(study: str) -> tuple[type[Study], dict[str, Any]]:
-    options: dict[str, Any] = {}
-    if study not in STUDIES and (Path(study).suffix or Path(study).is_file()):
-        folder, (study, options) = Path(study).parent, read_study_file(Path(study))
-        for key in FILES:
-            if key in options and (key != "turbine" or is_file_name(str(options[key]))):
-                options[key] = folder / str(options[key])
-    return study_named(study), options
+    The user's own code is imported last, once everything else is known to be right.
+    """
+    name, given = fspath(study), {k: v for k, v in options.items() if v is not None}
+    if name in STUDIES or not (Path(name).suffix or Path(name).is_file()):
+        return _request(study_named(name), given)
+    kind, written = read_study_file(Path(name))
+    try:
+        with _about("study"):
+            chosen = study_named(kind)
+        return _request(chosen, {**written, **given})
+    except SettingError as error:
+        line = None if error.key in given else key_lines(Path(name)).get(error.key)
+        raise DataError(
+            f"{name}, line {line}: {error}" if line else str(error)
+        ) from error.__cause__
 
 
 def study_named(name: str) -> type[Study]:
@@ -72,31 +73,93 @@ def study_named(name: str) -> type[Study]:
     return STUDIES[name]
 
 
-def _controllers(given: Any, study: type[Study]) -> list[str]:
-    if given is None:
-        return list(study.controllers)
-    listed = given if isinstance(given, list) and given else str(given).split(",")
-    names = [str(name).strip() for name in listed]
-    for name in names:
-        if name not in (known := [*study.controllers, *study.further_controllers]):
-            hint = suggestion(name, known)
-            raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
-    return list(dict.fromkeys(names))
+def seed_list(seeds: Any) -> list[int]:
+    """A number N stands for the seeds 1 to N."""
+    if isinstance(seeds, list | tuple | range) and len(seeds):
+        return list(dict.fromkeys(count(seed, "A seed", least=0) for seed in seeds))
+    if (last := count(seeds, "The number of seeds")) > _MOST_SEEDS:
+        raise DataError(f"{last} seeds pass the limit of {_MOST_SEEDS}")
+    return list(range(1, last + 1))
+
+
+def _request(kind: type[Study], given: dict[str, Any]) -> Request:
+    places = {key: given.pop(key) for key in FILES if key in given}
+    with _about("controllers"):
+        controllers, own = read_controllers(given.pop("controllers", None), kind)
+    for key in [key for key in given if key.partition(".")[0] in own and "." in key]:
+        name, _, argument = key.partition(".")
+        own[name] = Own(own[name].source, {**own[name].arguments, argument: _typed(given.pop(key))})
+    with _about("seeds"):
+        seeds = seed_list(given.pop("seeds", kind.default_seeds))
+    with _about("duration"):
+        duration = positive(given.pop("duration"), "The duration") if "duration" in given else None
+    if isinstance(given.get("plant"), str):
+        given["plant"] = anchored(given["plant"], Path())
+    settings = kind.Settings.checked(given, _OPTIONS)
+
+    files = {key: fspath(at) for key, at in places.items() if isinstance(at, str | PathLike)}
+    inputs, overruled = _inputs(places, files, settings, duration)
+    for key in sorted(settings.model_fields_set & set(overruled)):
+        message = f"The setting '{key}' would have no effect: {overruled[key]} decides it"
+        raise SettingError(key, message)
+    study = kind(settings, replace(inputs, own=own))
+    _check_length(study, files)
+
+    if settings.plant not in PLANTS:
+        with _about("plant"):
+            study.surroundings(seeds[0])
+    for name in own:
+        with _about("controllers", f"Controller '{name}': "):
+            study.diagram(name, seeds[0])
+    return Request(study, controllers, seeds, files, overruled)
+
+
+def _inputs(
+    places: Mapping[str, Any], files: Mapping[str, str], settings: Settings, duration: float | None
+) -> tuple[Inputs, dict[str, str]]:
+    """From Python, the layout may be a `Farm` and the wind a `Wind`."""
+    inputs, overruled = read_inputs(files, settings, duration)
+    for key in places.keys() - files.keys():
+        if key == "layout" and isinstance(places[key], Farm) and "turbine" not in places:
+            inputs = replace(inputs, farm=places[key])
+            overruled |= dict.fromkeys(settings.layout_settings, "the Farm")
+        elif key == "wind" and isinstance(places[key], Wind):
+            inputs = replace(inputs, wind=places[key], wind_is_given=True)
+            fixed = ["speed", "direction", "turbulence", *settings.wind_settings]
+            overruled |= dict.fromkeys(fixed, "the Wind")
+        else:
+            allowed = {"layout": ", or a Farm with no turbine beside it", "wind": ", or a Wind"}
+            raise DataError(f"The {key} must be a file's name{allowed.get(key, '')}")
+    return inputs, overruled
+
+
+def _typed(value: Any) -> Any:
+    """What text from the command line stands for."""
+    if not isinstance(value, str):
+        return value
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+@contextmanager
+def _about(key: str, prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (DataError, DesignError, WiringError) as error:
+        raise SettingError(key, f"{prefix}{error}") from error.__cause__
 
 
 def _check_length(study: Study, files: Mapping[str, str]) -> None:
-    span, turbines, end = (
-        study.inputs.wind_span,
-        len(study.inputs.farm),
-        study.start + study.duration,
-    )
+    turbines, end = len(study.inputs.farm), study.start + study.duration
     if turbines > _MOST_TURBINES or turbines * end > _MOST_TURBINE_SECONDS:
         raise DataError(
             f"{turbines} turbines for {end:g} s pass the limits of {_MOST_TURBINES} turbines and "
             f"{_MOST_TURBINE_SECONDS:.0e} turbine-seconds"
         )
-    if span is not None and span < study.duration:
+    if (span := study.inputs.wind_span) is not None and span < study.duration:
         raise DataError(
-            f"{files['wind']} ends after {span:g} s, before the study's {study.duration:g} s. "
-            "Shorten it with --duration."
+            f"{files.get('wind', 'The wind')} ends after {span:g} s, before the study's "
+            f"{study.duration:g} s. Shorten it with --duration."
         )

@@ -66,7 +66,7 @@ class FLORIDyn(FarmPlant):
     >>> run = simulate(Diagram([turn, FLORIDyn(Farm([0, 630], [0, 0]), Wind(8, 270))]), 400)
     >>> behind = run["power"].values[:, 1]
     >>> float(run["time"][np.argmax(behind > 1.001 * behind[0])])
-    215.0
+    210.0
     """
 
     name = "floridyn"

@@ -4,41 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
-import numpy as np
-from scipy.special import stdtrit
-from threadpoolctl import threadpool_limits
-
-from blocks.core.numbers import Array
+from blocks.core.estimate import Estimate
 from blocks.core.run import Run
-from blocks.core.simulate import simulate
-from wfcontrol.report.scores import METRICS, score
+from blocks.core.workers import Workers
+from wfcontrol.report.running import Job, finish
+from wfcontrol.report.scores import METRICS, paired
 from wfcontrol.studies.study import Study
-
-
-class Estimate(NamedTuple):
-    """A mean over seeds, with its 95 % interval by Student's t. One seed gives no interval."""
-
-    mean: float
-    low: float | None
-    high: float | None
-
-    @classmethod
-    def of(cls, samples: Sequence[float] | Array) -> Estimate:
-        values = np.asarray(samples, dtype=float)
-        mean = float(values.mean())
-        if len(values) < 2:
-            return cls(mean, None, None)
-        half = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
-        return cls(mean, mean - half, mean + half)
-
-    def text(self, digits: int, scale: float = 1.0) -> str:
-        mean = f"{round(self.mean / scale, digits) + 0.0:.{digits}f}"
-        if self.high is None or self.high == self.mean:
-            return mean
-        return f"{mean} ± {(self.high - self.mean) / scale:.{digits}f}"
 
 
 @dataclass
@@ -49,6 +23,21 @@ class Comparison:
     seeds: Sequence[int]
     scores: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        controllers: Sequence[str],
+        seeds: Sequence[int],
+        scores: Mapping[tuple[str, int], Mapping[str, float]],
+        runs: Mapping[str, Run],
+    ) -> Comparison:
+        comparison = cls(study, seeds, runs={name: runs[name] for name in controllers})
+        for name, seed in product(controllers, seeds):
+            for metric, value in paired(scores[name, seed], scores[controllers[0], seed]).items():
+                comparison.scores.setdefault(name, {}).setdefault(metric, []).append(value)
+        return comparison
 
     def estimates(self) -> dict[str, dict[str, Estimate]]:
         return {
@@ -74,33 +63,26 @@ class Comparison:
         ]
 
 
-@threadpool_limits.wrap(limits=1)  # The matrices are small, and idle BLAS threads spin.
-def run_once(
-    study: Study, controller: str, seed: int, progress: Callable[[float], None] | None = None
-) -> Run:
-    diagram = study.diagram(controller, seed)
-    record = [port.name for port in diagram.outputs if port.name in study.recorded]
-    return simulate(diagram, study.start + study.duration, seed, record=record, progress=progress)
-
-
-def compare(
+def run_comparison(
     study: Study,
     controllers: Sequence[str],
     seeds: Sequence[int],
     *,
-    keep: Callable[[str, int, Run], None] = lambda *_: None,
-    progress: Callable[[str, int, float], None] = lambda *_: None,
+    workers: int | str | None = 1,
+    keep: Callable[[str, int, Run], None] | None = None,
 ) -> Comparison:
     """Run each controller on each seed. `keep` gets every run as soon as it has finished."""
-    comparison = Comparison(study, seeds)
-    for seed in seeds:
-        baseline = None
-        for controller in controllers:
-            progress(controller, seed, 0.0)
-            run = run_once(study, controller, seed, partial(progress, controller, seed))
-            keep(controller, seed, run)
-            comparison.runs.setdefault(controller, run)
-            baseline = run if baseline is None else baseline
-            for metric, value in score(study, controller, run, baseline).items():
-                comparison.scores.setdefault(controller, {}).setdefault(metric, []).append(value)
-    return comparison
+    # The later controllers are the dearer ones, and workers are best used if those start first.
+    jobs = [Job(study, name, seed) for seed in seeds for name in reversed(controllers)]
+    scores, runs = {}, {}
+    with Workers(workers) as pool:
+        for index, outcome in finish(pool, jobs, lambda job: bool(keep) or job.seed == seeds[0]):
+            _, name, seed = jobs[index]
+            if outcome.error:
+                raise outcome.error
+            scores[name, seed] = outcome.scores
+            if keep and outcome.run:
+                keep(name, seed, outcome.run)
+            if outcome.run and seed == seeds[0]:
+                runs[name] = outcome.run
+    return Comparison.of(study, controllers, seeds, scores, runs)

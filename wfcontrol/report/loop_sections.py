@@ -13,6 +13,7 @@ from blocks.analysis.margins import Margins, margins
 from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.core.loop import Loop
+from wfcontrol.io.request import Request
 from wfcontrol.report.sections import Section
 
 MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
@@ -23,7 +24,7 @@ class LoopCheck:
     """A linear loop, and the same one measured on the nonlinear simulation."""
 
     loop: Loop
-    measured: MeasuredResponse
+    measured: MeasuredResponse | None = None
 
 
 def margin_cells(found: Margins) -> list[str]:
@@ -32,6 +33,8 @@ def margin_cells(found: Margins) -> list[str]:
 
 
 def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Section]:
+    if not checks:
+        return
     table = [["", *MARGIN_HEADER, "Peak of S", "Bandwidth of T (rad/s)"]]
     agreement = [["", "Largest difference up to the bandwidth (dB)", "Least coherence there"]]
     curves = Figure(figsize=(10, 5.5), layout="constrained")
@@ -54,6 +57,8 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
         S.plot_singular_values(closed, label=f"S, {name}", **style)
         T.plot_singular_values(closed, label=f"T, {name}", linestyle="--", **style)
 
+        if check.measured is None:
+            continue
         within = check.measured.frequencies <= max(T.bandwidth, check.measured.frequencies[0])
         worst = np.abs(check.measured.deviation(loop)[within]).max()
         agreement.append([name, f"{worst:.2f}", f"{check.measured.coherence[within].min():.3f}"])
@@ -65,6 +70,8 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
         " Phase, delay and disk margins are those of the one-rate loop with the same sensitivity."
     )
     yield Section("Bode, sensitivity and margins", where + note * (not exact), curves, table)
+    if len(agreement) == 1:
+        return
     yield Section(
         "The linear loop against the simulation",
         "A small multisine was added at the same wire of the nonlinear simulation. The table "
@@ -72,6 +79,19 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
         measured,
         agreement,
     )
+
+
+def wire_sections(request: Request, wire: str) -> Iterator[Section]:
+    """For any controller, opened at a signal of the user's choice."""
+    study, seed = request.study, request.seeds[0]
+    checks = {}
+    for name in request.controllers:
+        diagram = study.diagram(name, seed)
+        linear = diagram.linearize(
+            at=study.start, seed=seed, outputs=[], models=study.linear_models()
+        )
+        checks[name] = LoopCheck(linear.loop_at(wire))
+    return loop_sections(checks, f"Opened at {wire}, about the state at {study.start:g} s.")
 
 
 def coverage_section(coverages: Mapping[str, Coverage], caption: str) -> Section:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from blocks.core.errors import DesignError
+from blocks.core.errors import DataError, DesignError, WiringError
 from blocks.core.files import atomic_path
 from blocks.core.stored import package_version
 from wfcontrol.io.request import Request
@@ -26,6 +26,8 @@ from wfcontrol.report import (
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.scores import METRICS
 from wfcontrol.report.sections import Section, diagram_section
+from wfcontrol.studies.plants import PLANTS
+from wfcontrol.studies.reading import ReadingSettings
 
 _PIXELS_PER_INCH = 96
 _PAGES: dict[str, Any] = {
@@ -37,27 +39,44 @@ _PAGES: dict[str, Any] = {
 }
 
 
-def write_page(comparison: Comparison, request: Request, path: Path) -> None:
-    study = comparison.study
+def write_report(comparison: Comparison, request: Request, path: Path) -> None:
+    study, seed = comparison.study, comparison.seeds[0]
+    sections = _as_far_as_possible("Further figures", _PAGES[study.name].results(comparison))
+    diagrams = (diagram_section(name, study.diagram(name, seed)) for name in comparison.runs)
+    sections += _as_far_as_possible("Block diagrams", diagrams)
+    if study.settings.analysis:
+        sections += _as_far_as_possible("Linear analysis", analysis_sections(request))
+    write_page(request, sections, path, comparison)
+
+
+def analysis_sections(request: Request) -> Iterator[Section]:
+    study = request.study
+    return _PAGES[study.name].analysis(study, request.controllers, request.seeds[0])
+
+
+def write_page(
+    request: Request, sections: Sequence[Section], path: Path, comparison: Comparison | None = None
+) -> None:
+    study, plant = request.study, request.study.settings.plant
     source = (resources.files("wfcontrol.report") / "page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     fields = type(study.settings).model_fields
-    html = template.render(
+    html = environment.from_string(source).render(
         study=study,
         turbines=", ".join(dict.fromkeys(turbine.name for turbine in study.inputs.farm.turbines)),
-        plant="WFSim" if getattr(study.settings, "plant", "") == "wfsim" else "TurbulentFarm",
-        seeds=comparison.seeds,
-        controllers=list(comparison.scores),
-        rows=comparison.rows(),
+        plant=PLANTS.get(plant) or Path(plant).name,
+        seeds=request.seeds,
+        controllers=request.controllers,
+        rows=comparison.rows() if comparison else [],
         meanings={metric.label: metric.meaning for metric in METRICS.values()},
-        sections=[(part, part.figure and _embedded(part.figure)) for part in _sections(comparison)],
+        sections=[(part, part.figure and _embedded(part.figure)) for part in sections],
         files={role: Path(name).name for role, name in request.files.items()},
         settings=[
             (key, value, fields[key].description)
             for key, value in study.settings
-            if value is not None and key not in request.overruled
+            if value is not None
+            and key not in request.overruled
+            and (value != fields[key].default or key not in ReadingSettings.model_fields)
         ],
         version=package_version(),
     )
@@ -65,17 +84,14 @@ def write_page(comparison: Comparison, request: Request, path: Path) -> None:
         scratch.write_text(html, encoding="utf-8")
 
 
-def _sections(comparison: Comparison) -> Iterator[Section]:
-    study, seed, page = comparison.study, comparison.seeds[0], _PAGES[comparison.study.name]
-    yield from page.results(comparison)
-    for controller in comparison.runs:
-        yield diagram_section(controller, study.diagram(controller, seed))
-    if not study.settings.analysis:
-        return
+def _as_far_as_possible(title: str, sections: Iterable[Section]) -> list[Section]:
+    """The user's own plant or controller may lack what a figure needs. The scores still count."""
+    made: list[Section] = []
     try:
-        yield from page.analysis(study, list(comparison.runs), seed)
-    except DesignError as error:
-        yield Section("Linear analysis", f"Left out: {error}")
+        made.extend(sections)
+    except (DataError, DesignError, WiringError) as error:
+        made.append(Section(title, f"Left out: {error}"))
+    return made
 
 
 def _embedded(figure: Figure) -> tuple[str, int]:

@@ -39,6 +39,8 @@ def results(comparison: Comparison) -> Iterator[Section]:
         "start.",
         _fatigue_maps(comparison),
     )
+    if "true_wind_speed" not in next(iter(comparison.runs.values())):
+        return
     yield Section(
         "The first and the last turbine in the wind",
         f"Seed {seed}. Every controller meets the same turbulence; the wakes differ.",
@@ -70,7 +72,7 @@ def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterato
         return LoopCheck(linear.loop_at(wire), measured)
 
     yield from loop_sections(
-        {name: check(name) for name in controllers},
+        {name: check(name) for name in controllers if name not in study.inputs.own},
         "The loop is opened at the farm's power error, about the base point, with the estimator "
         "and the sharing closed around it.",
     )
@@ -90,8 +92,9 @@ def tracking_figure(comparison: Comparison, available: bool = True) -> Figure:
     for index, (name, run) in enumerate(comparison.runs.items()):
         data, colour = scored(comparison.study, run), f"C{index}"
         time, reference = data["time"], data["power_reference"]
-        power, most = (data[key].sum("turbine") for key in ("true_power", "true_available_power"))
-        if available:
+        power = data["true_power"].sum("turbine")
+        if available and "true_available_power" in data:
+            most = data["true_available_power"].sum("turbine")
             top.plot(time, most / 1e6, color=colour, lw=0.7, alpha=0.55, label=f"available, {name}")
         top.plot(time, power / 1e6, color=colour, lw=1.6, label=name)
         bottom.plot(time, 100 * (power - reference) / reference.mean(), color=colour, lw=0.7)

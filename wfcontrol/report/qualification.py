@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.core.errors import DesignError
-from wfcontrol.report.comparison import compare
+from wfcontrol.report.comparison import run_comparison
 from wfcontrol.studies.regulation import Regulation
 
 QUALIFYING_SCORE = 0.75
@@ -27,7 +27,7 @@ def least_derate(study: Regulation, controller: str, seeds: Sequence[int]) -> Qu
 
     def trial(derate: float) -> tuple[float, float, float]:
         variant = type(study)(study.settings.model_copy(update={"derate": derate}), study.inputs)
-        scores = compare(variant, ["greedy", controller], seeds).scores[controller]
+        scores = run_comparison(variant, ["greedy", controller], seeds).scores[controller]
         if "pjm_score" not in scores:
             raise DesignError("a PJM score needs 600 s of a signal that is not zero")
         return (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 BLADE_EXPONENTS = 10, 14  # glass and carbon fibre
+RELATIVE = {"energy_gain_pct": "mean_power_w", "thrust_del_change_pct": "thrust_del"}
 
 
 class Metric(NamedTuple):
@@ -27,6 +29,7 @@ class Metric(NamedTuple):
 
 
 METRICS = {
+    "mean_power_w": Metric("Mean power (MW)", 2, "Of the whole farm.", 1e6),
     "energy_gain_pct": Metric("Energy gain (%)", 2, "Against the first controller, seed by seed."),
     "tracking_rms_pct": Metric(
         "Tracking error (%)", 3, "RMS of farm power less reference, over the mean reference."
@@ -97,17 +100,14 @@ def yaw_travel(data: xr.Dataset) -> Array:
     return np.abs(angle_difference(heading[1:], heading[:-1])).sum(axis=0)
 
 
-def score(study: Study, controller: str, run: Run, baseline: Run) -> dict[str, float]:
+def score(study: Study, controller: str, run: Run) -> dict[str, float]:
     """The metrics that apply, from the plant's true signals."""
     data = scored(study, run)
     power = data["true_power"].sum("turbine").values
-    loads, usual_loads = thrust_loads(study, run), thrust_loads(study, baseline)
+    loads = thrust_loads(study, run)
     scores = {
-        "energy_gain_pct": _change(
-            power.sum(), scored(study, baseline)["true_power"].values.sum(axis=1).sum()
-        ),
+        "mean_power_w": power.mean(),
         "thrust_del": loads.mean(),
-        "thrust_del_change_pct": _change(loads.mean(), usual_loads.mean()),
         "worst_thrust_del": loads.max(),
         "slowest_step_s": run.slowest_step,
     }
@@ -126,6 +126,15 @@ def score(study: Study, controller: str, run: Run, baseline: Run) -> dict[str, f
     return {
         key: float(scores[key]) for key in METRICS if key in scores and np.isfinite(scores[key])
     }
+
+
+def paired(scores: Mapping[str, float], baseline: Mapping[str, float]) -> dict[str, float]:
+    """With the changes against the baseline's run on the same seed."""
+    whole = dict(scores)
+    for change, metric in RELATIVE.items():
+        if metric in scores and baseline.get(metric):
+            whole[change] = 100 * (scores[metric] / baseline[metric] - 1)
+    return {key: whole[key] for key in METRICS if key in whole}
 
 
 def _tracking(data: xr.Dataset, base: float) -> dict[str, float]:
@@ -152,7 +161,7 @@ def _estimates(data: xr.Dataset) -> dict[str, float]:
     if "direction_estimate" in data:
         estimate, truth = data["direction_estimate"].values.T, data["free_wind_direction"].values
         scores["direction_rms_deg"] = _rms(angle_difference(estimate, truth))
-    if "row_power" in data:
+    if "row_power_estimate" in data:
         measured = data["row_power"].where(data["row_power"] > 0)
         scores["row_error_pct"] = 100 * float(abs(data["row_power_estimate"] / measured - 1).mean())
         missed = abs(data["row_power_innovation"] / measured)
@@ -170,10 +179,6 @@ def _period(data: xr.Dataset) -> float:
 
 def _rms(errors: Array) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
-
-
-def _change(value: float, usual: float) -> float:
-    return 100 * (value / usual - 1) if usual else np.nan
 
 
 def _failures(run: Run) -> int:

@@ -17,11 +17,13 @@ _WINDOW = 100.0  # s
 
 
 def results(comparison: Comparison) -> Iterator[Section]:
-    yield _estimates(comparison)
+    for name in [name for name, run in comparison.runs.items() if "recovery_updated" in run][-1:]:
+        yield _estimates(comparison, name)
     yield steering.history_section(comparison, _WINDOW)
     yield steering.turbine_section(comparison)
     yield from steering.flow_sections(comparison, _WINDOW)
-    yield _loads(comparison)
+    if "true_blade_moment" in next(iter(comparison.runs.values())):
+        yield _loads(comparison)
 
 
 def analysis(study: SteadySteering, controllers: list[str], seed: int) -> Iterator[Section]:
@@ -39,8 +41,8 @@ def analysis(study: SteadySteering, controllers: list[str], seed: int) -> Iterat
     yield Section("Observability and the yaw table", caption, figure)
 
 
-def _estimates(comparison: Comparison) -> Section:
-    name, run = list(comparison.runs.items())[-1]
+def _estimates(comparison: Comparison, name: str) -> Section:
+    run = comparison.runs[name]
     figure, time = Figure(figsize=(10, 6.5), layout="constrained"), run["time"]
     direction, speed, recovery = axes = figure.subplots(3, sharex=True)
     direction.plot(time, steering.unwrapped(run), "k", label="truth")

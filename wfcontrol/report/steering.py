@@ -17,6 +17,7 @@ from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.scores import scored, yaw_travel
 from wfcontrol.report.sections import Section, legend_on_top
 from wfcontrol.site.farm import Farm
+from wfcontrol.studies.plants import make_plant
 from wfcontrol.studies.steering import Steering
 
 
@@ -97,6 +98,8 @@ def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     """The first and the last controller's commands are replayed, which spares their solvers."""
     study, seed = comparison.study, comparison.seeds[0]
     assert isinstance(study, Steering)
+    if study.settings.plant not in ("turbulent", "floridyn", "steady", "wfsim"):
+        return
     names = list(dict.fromkeys([next(iter(comparison.runs)), list(comparison.runs)[-1]]))
     times, gains = running_gains(comparison, window)
     moment = times[gains[names[-1]].argmax()] - min(window, times[0]) / 2
@@ -110,9 +113,13 @@ def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     figure = Figure(figsize=(10, inches), layout="compressed")
     axes = figure.subplots(*((len(names), 1) if stacked else (1, len(names))), squeeze=False)
     for ax, name in zip(axes.flat, names, strict=True):
-        plant, commands = study.plant(), comparison.runs[name]["heading_setpoint"]
-        source = Source("heading_setpoint", commands, hold=True, gaps="missing")
-        stepper = Diagram([source, plant]).start(seed, record=False)
+        plant, run = (
+            make_plant(study.settings.plant, study.inputs.farm, study.wind),
+            comparison.runs[name],
+        )
+        commands = [port.name for port in plant.inputs if port.name in run]
+        sources = [Source(each, run[each], hold=True, gaps="missing") for each in commands]
+        stepper = Diagram([*sources, plant]).start(seed, record=False)
         while stepper.time < moment:
             stepper.step()
         plant.plot_flow(stepper.state_of(plant.name), ax).set_title(name)

@@ -43,7 +43,7 @@ def results(comparison: Comparison) -> Iterator[Section]:
 
 
 def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator[Section]:
-    if not any("hinf" in name for name in controllers):
+    if not any("hinf" in name for name in set(controllers) - set(study.inputs.own)):
         return
     models, design = study.models, study.design
     figure = Figure(figsize=(10, 4.6), layout="constrained")
@@ -82,8 +82,8 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
     )
     yield Section("Robustness", caption, figure, table)
 
-    steady, model = study.steady_diagram(), study.plant_model()
-    loop = steady.linearize(at=study.start, models={"farm": model}).loop_at("yaw")
+    steady = study.steady_diagram()
+    loop = steady.linearize(at=study.start, models=study.linear_models()).loop_at("yaw")
     crossover = frequency_response(design.loop.S).bandwidth
     multisine: dict[str, Any] = {
         "period": period * round(5.5 / crossover / period),

@@ -11,7 +11,6 @@ from pydantic import Field
 
 from blocks.core.angles import circular_mean
 from blocks.core.block import Block
-from blocks.core.diagram import Diagram
 from blocks.core.function import block
 from blocks.core.numbers import Array
 from blocks.library.filters import IntervalMean, MovingAverage
@@ -22,7 +21,6 @@ from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.dead_band import DirectionDeadBand
 from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
 from wfcontrol.plants.floridyn import FLORIDyn
-from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
@@ -79,6 +77,7 @@ class DynamicSteering(steering.Steering):
     """The paper's six controllers, with its table 3 of measurements, and two tuned ones."""
 
     name = "dynamic-steering"
+    summary = "Economic MPC against look-up tables, after Becker et al. (2025)."
     controllers = (*_DEAD_BANDS, *_HORIZONS)
     further_controllers = ("table-tuned", "mpc-robust")
     default_seeds = 3
@@ -98,9 +97,6 @@ class DynamicSteering(steering.Steering):
             (times, settings.direction + settings.wander * turns),
             settings.turbulence,
         )
-
-    def plant(self) -> TurbulentFarm:
-        return TurbulentFarm(self.inputs.farm, self.wind)
 
     @cached_property
     def model(self) -> FLORIDyn:
@@ -129,11 +125,10 @@ class DynamicSteering(steering.Steering):
         settings = self.settings
         return self._table(settings.tuned_limit, settings.uncertainty).smoothed(settings.smoothing)
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
-        if controller == "mpc-robust":
-            return Diagram([self.plant(), *self._robust_mpc()])
-        parts = self._mpc(controller) if "mpc" in controller else self._look_up(controller)
-        return Diagram([self.plant(), *parts])
+    def controller(self, name: str) -> list[Block]:
+        if name == "mpc-robust":
+            return self._robust_mpc()
+        return self._mpc(name) if "mpc" in name else self._look_up(name)
 
     def _vanes(self, mean: Block) -> Block:
         """What emits `vane`."""

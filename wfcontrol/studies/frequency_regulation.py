@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from blocks.core.block import Block
-from blocks.core.diagram import Diagram
 from blocks.core.numbers import Array
 from blocks.library.sources import Source, Step
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
@@ -59,6 +58,7 @@ class FrequencyRegulation(Regulation):
     """The base is the mean power before control. The blind controllers know no future signal."""
 
     name = "frequency-regulation"
+    summary = "A farm sells regulation at a small derate, after Shapiro et al. (2017)."
     controllers = ("greedy", "pi", "mpc", "nmpc")
     further_controllers = ("mpc-blind", "nmpc-blind")
     default_seeds = 2
@@ -100,9 +100,8 @@ class FrequencyRegulation(Regulation):
             RowMPC(model, settings.horizon, preview=preview, **tuning),
         ]
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
+    def surroundings(self, seed: int) -> list[Block]:
         # Until control starts, a little more is asked than the wind gives, so turbines run freely.
         free, (times, wanted) = self._free_running(seed)[:-1], self.reference(seed)
         series = np.append(free["time"], times), np.append(1.03 * free, wanted)
-        source = Source("power_reference", series, unit="W")
-        return Diagram([source, self.plant(), *self.controller(controller)])
+        return [Source("power_reference", series, unit="W"), self.plant()]

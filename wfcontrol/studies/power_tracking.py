@@ -8,7 +8,6 @@ from typing import ClassVar
 from pydantic import Field
 
 from blocks.core.block import Block
-from blocks.core.diagram import Diagram
 from blocks.library.sources import Source
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
@@ -49,6 +48,7 @@ class PowerTracking(Regulation):
     """The base is the mean power of the same run without control."""
 
     name = "power-tracking"
+    summary = "A farm follows a grid operator's signal, after Kazda and Cutululis (2018)."
     controllers = ("pi", "mpc")
     default_seeds = 3
     Settings = PowerTrackingSettings
@@ -65,6 +65,5 @@ class PowerTracking(Regulation):
             PowerTrackingMPC(model, settings.horizon, preview=settings.preview, trim=trim),
         ]
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
-        source = Source("power_reference", self.reference(seed), unit="W")
-        return Diagram([source, self.plant(), *self.controller(controller)])
+    def surroundings(self, seed: int) -> list[Block]:
+        return [Source("power_reference", self.reference(seed), unit="W"), self.plant()]

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from blocks.core.errors import DataError
 from blocks.core.numbers import Array
 from blocks.core.simulate import simulate
-from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.studies import study
 from wfcontrol.studies.signals import regulation_signal
 
@@ -31,6 +30,7 @@ class Regulation(study.Study):
 
     def __init__(self, settings: Any, inputs: study.Inputs) -> None:
         self.settings, self.inputs, self.start = settings, inputs, float(settings.settle)
+        self.wind = inputs.wind
         span = float(inputs.reference[0][-1]) if inputs.reference else float("inf")
         self.duration = inputs.duration or min(_DURATION, span)
         if self.duration < 2:
@@ -41,9 +41,6 @@ class Regulation(study.Study):
             raise DataError("derate + amplitude is above 1, so the reference would be negative")
         self._greedy: dict[int, xr.DataArray] = {}
 
-    def plant(self, dt: float = 1.0) -> TurbulentFarm:
-        return TurbulentFarm(self.inputs.farm, self.inputs.wind, dt)
-
     def _greedy_span(self) -> tuple[float, float]:
         return self.start, self.start + self.duration + _GREEDY_DT
 
@@ -53,8 +50,10 @@ class Regulation(study.Study):
     def _free_running(self, seed: int) -> xr.DataArray:
         if seed not in self._greedy:
             start, end = self._greedy_span()
-            power = simulate(self.plant(_GREEDY_DT), end, seed, record=["true_power"])["true_power"]
-            self._greedy[seed] = power.sel(time=slice(start, None)).sum("turbine")
+            plant = self.plant(_GREEDY_DT)
+            name = "true_power" if any(p.name == "true_power" for p in plant.outputs) else "power"
+            power = simulate(plant, end, seed, record=[name])[name].sel(time=slice(start, None))
+            self._greedy[seed] = power.sum(power.dims[1:])
         return self._greedy[seed]
 
     def greedy_power(self, seed: int) -> float:

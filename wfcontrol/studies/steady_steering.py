@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from blocks.core.diagram import Diagram
+from blocks.core.block import Block
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.ambient import AmbientEstimator
 from wfcontrol.plants.blade_loads import BladeLoads
-from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
@@ -52,6 +51,7 @@ class SteadySteering(steering.Steering):
     """All controllers share one estimator, so they differ in their misalignments alone."""
 
     name = "steady-steering"
+    summary = "Wake steering on a steady model that adapts, after Doekemeijer et al. (2020)."
     controllers = ("greedy", "table", "closed-loop")
     default_seeds = 5
     default_duration = 5000.0
@@ -82,12 +82,13 @@ class SteadySteering(steering.Steering):
             uncertainty=settings.uncertainty,
         ).smoothed(settings.smoothing)
 
-    def plant(self) -> BladeLoads:
-        return BladeLoads(TurbulentFarm(self.inputs.farm, self.wind))
+    def plant(self, dt: float = 1.0) -> Any:
+        plant = super().plant(dt)
+        return BladeLoads(plant) if self.settings.plant == "turbulent" else plant
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
+    def controller(self, name: str) -> list[Block]:
         settings, farm = self.settings, self.inputs.farm
-        adapt, assumed = controller == "closed-loop", settings.assumed_turbulence
+        adapt, assumed = name == "closed-loop", settings.assumed_turbulence
         assumed = self.wind.at(0.0).turbulence if assumed is None else assumed
         estimator = AmbientEstimator(
             farm,
@@ -97,6 +98,6 @@ class SteadySteering(steering.Steering):
             direction_time=settings.direction_time,
             steadiness=settings.steadiness,
         )
-        table = None if controller == "greedy" else self.table
+        table = None if name == "greedy" else self.table
         control = TableSteering(farm, table, settings.period, turbulence=assumed, adapt=adapt)
-        return Diagram([self.plant(), estimator, control])
+        return [estimator, control]

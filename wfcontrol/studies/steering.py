@@ -10,8 +10,6 @@ from pydantic import Field
 
 from blocks.core.errors import DataError
 from blocks.core.numbers import Array
-from wfcontrol.plants.attachment import Attachment
-from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies import study
 from wfcontrol.wakes.gaussian.model import GaussianWake
@@ -45,12 +43,12 @@ class Steering(study.Study):
         if self.duration < 2:
             raise DataError(f"The study needs 2 s or more, not {self.duration:g} s")
         self.wind = inputs.wind if inputs.wind_is_given else self.default_wind()
+        emitted = {port.name for port in self.plant().outputs}
+        if "heading" not in emitted:
+            raise DataError(f"{self.name} needs a plant that emits 'heading'")
         self.wake: GaussianWake = getattr(GaussianWake, settings.wake)()
 
     def default_wind(self) -> Wind:
-        raise NotImplementedError
-
-    def plant(self) -> FarmPlant | Attachment:
         raise NotImplementedError
 
     def table_axes(self) -> tuple[Array, Array]:

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Self
 
 import pydantic
 from pydantic import Field
 
+from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from blocks.core.errors import DataError, suggestion
 from blocks.core.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.own import Own
+from wfcontrol.studies.plants import PLANTS, check_plant_name, make_plant
 from wfcontrol.studies.reading import ReadingSettings
+
+
+class SettingError(DataError):
+    """Says which option is at fault, so that a file can name its line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 class Settings(ReadingSettings):
@@ -26,6 +37,9 @@ class Settings(ReadingSettings):
     speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
     direction: float = Field(270.0, description="Where the wind comes from (deg)")
     turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
+    plant: Annotated[str, pydantic.AfterValidator(check_plant_name)] = Field(
+        "turbulent", description=f"{', '.join(PLANTS)}, or file.py:Class"
+    )
     analysis: bool = Field(True, description="Put the linear analysis in the report")
 
     layout_settings: ClassVar[Sequence[str]] = ()
@@ -38,19 +52,21 @@ class Settings(ReadingSettings):
         raise NotImplementedError
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any]) -> Self:
+    def checked(cls, values: Mapping[str, Any], others: Sequence[str] = ()) -> Self:
         """The settings, or a one-line error about the first that is wrong."""
+        for key in [key for key in values if key not in cls.model_fields]:
+            hint = suggestion(key, [*cls.model_fields, *others])
+            raise SettingError(key, f"There is no setting '{key}'. {hint}")
+        for key, value in values.items():
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise SettingError(key, f"The setting {key} takes no yes or no")
         try:
             return cls.model_validate(values)
         except pydantic.ValidationError as error:
             fault = error.errors()[0]
-            key = str(fault["loc"][0])
-            if key not in cls.model_fields:
-                hint = suggestion(key, cls.model_fields)
-                raise DataError(f"There is no setting '{key}'. {hint}") from None
-            raise DataError(
-                f"The setting {key}={fault['input']} is wrong: {fault['msg']}"
-            ) from None
+            key, problem = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+            message = f"The setting {key}={fault['input']} is wrong: {problem}"
+            raise SettingError(key, message) from None
 
 
 @dataclass(frozen=True)
@@ -62,6 +78,7 @@ class Inputs:
     reference: tuple[Array, Array] | None = None
     duration: float | None = None
     wind_is_given: bool = False
+    own: Mapping[str, Own] = field(default_factory=dict)
 
     @property
     def wind_span(self) -> float | None:
@@ -79,6 +96,7 @@ class Study:
     """
 
     name: ClassVar[str]
+    summary: ClassVar[str]
     controllers: ClassVar[Sequence[str]]
     further_controllers: ClassVar[Sequence[str]] = ()
     default_seeds: ClassVar[int]
@@ -86,6 +104,7 @@ class Study:
     recorded: ClassVar[Sequence[str]]
     inputs: Inputs
     settings: Any
+    wind: Wind
     start: float
     duration: float
 
@@ -100,5 +119,25 @@ class Study:
         """The `power_reference` (W) while the signal is zero, in a study that has one."""
         raise NotImplementedError
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
+    def plant(self, dt: float = 1.0) -> Any:
+        return make_plant(self.settings.plant, self.inputs.farm, self.wind, dt)
+
+    def surroundings(self, seed: int) -> list[Block]:
+        """The plant and any reference: what every controller meets."""
+        return [self.plant()]
+
+    def controller(self, name: str) -> list[Block]:
+        """A built-in one, with its estimator."""
         raise NotImplementedError
+
+    def linear_models(self) -> dict[str, Any]:
+        """For the blocks around the controller that have no linear form of their own."""
+        return {}
+
+    def own_blocks(self, name: str) -> list[Block]:
+        """It is told the wind at the start, but not what follows."""
+        return self.inputs.own[name].blocks(farm=self.inputs.farm, wind=Wind(*self.wind.at(0.0)))
+
+    def diagram(self, controller: str, seed: int) -> Diagram:
+        make = self.own_blocks if controller in self.inputs.own else self.controller
+        return Diagram([*self.surroundings(seed), *make(controller)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -28,7 +28,8 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies import study
-from wfcontrol.studies.yaw_steps import PLANTS, make_plant, yaw_step_model
+from wfcontrol.studies.plants import PLANTS, make_plant
+from wfcontrol.studies.yaw_steps import yaw_step_model
 
 if TYPE_CHECKING:
     import control
@@ -40,7 +41,6 @@ _STEPS = {"wfsim": (0, 5, 10, 15), "turbulent": (0, 10, 20)}  # deg, from which 
 
 class WakeTrackingSettings(study.Settings):
     turbulence: float = Field(0.05, ge=0, le=0.5, description="Turbulence intensity (fraction)")
-    plant: Literal["turbulent", "wfsim"] = Field("turbulent", description="turbulent or wfsim")
     crosswind: float = Field(0.2, ge=-1, le=1, description="From 100 s (m/s); then 2.65 times that")
     position: float = Field(0.0, description="The wake's wanted position, to the left (m)")
     distance: float = Field(3.0, ge=1, le=6, description="Where the lidar scans (diameters)")
@@ -61,6 +61,7 @@ class WakeTracking(study.Study):
     """The turbine that is first in the wind is steered."""
 
     name = "wake-tracking"
+    summary = "A lidar holds a wake in a crosswind, after Raach et al. (2018)."
     controllers = ("open-loop", "hinf")
     further_controllers = ("feedforward", "hinf-feedforward")
     default_seeds = 5
@@ -111,11 +112,22 @@ class WakeTracking(study.Study):
         w_s, w_u = wake_tracking_weights(diameter, self.steady.speed, settings.distance)
         return mixsyn(self.design_model, w_s, settings.yaw_weight * w_u, dt=settings.period)
 
-    def plant_model(self) -> control.StateSpace:
+    @property
+    def _own_model(self) -> Identification:
+        """Of the plant that is simulated."""
+        turbine, settings = self.inputs.farm.turbines[self.turbine], self.settings
+        return yaw_step_model(settings.plant, turbine, self.steady.speed, settings.distance, 0)
+
+    @property
+    def _gain(self) -> float:
+        """The open loop gets the true plant's gain, so that it starts without an error."""
+        return float(self._own_model.system.dcgain())
+
+    def linear_models(self) -> dict[str, Any]:
         """From `yaw` to `wake_position`, for the plant that is simulated."""
-        model = self.models[_label(self.settings.plant, 0)].sampled(1.0)
+        model = self._own_model.sampled(1.0)
         model.update_names(inputs=["yaw"], outputs=["wake_position"])
-        return model
+        return {"farm": model}
 
     def lidar(self, wind: Wind, yaw: float = 0.0) -> Lidar:
         farm = self.inputs.farm
@@ -123,29 +135,33 @@ class WakeTracking(study.Study):
         plant = make_plant(self.settings.plant, farm, wind, initial_heading=heading)
         return Lidar(plant, self.turbine, distance=self.settings.distance)
 
-    def diagram(self, controller: str, seed: int) -> Diagram:
-        return self._diagram(controller, self.wind)
+    def surroundings(self, seed: int) -> list[Block]:
+        return self._surroundings(self.wind)
 
     def steady_diagram(self) -> Diagram:
         """The feedback loop without the crosswind."""
-        return self._diagram("hinf", self.steady)
+        return Diagram([*self._surroundings(self.steady), *self.controller("hinf")])
 
-    def _diagram(self, controller: str, wind: Wind) -> Diagram:
-        settings = self.settings
-        # The open loop gets the true plant's gain, so that it starts without an error.
-        gain = float(self.models[_label(settings.plant, 0)].system.dcgain())
-        lidar = self.lidar(wind, float(np.clip(settings.position / gain, -_YAW_LIMIT, _YAW_LIMIT)))
+    def _surroundings(self, wind: Wind) -> list[Block]:
+        position = self.settings.position
+        lidar = self.lidar(wind, float(np.clip(position / self._gain, -_YAW_LIMIT, _YAW_LIMIT)))
         command = YawCommand(self.inputs.farm, self.turbine, self.axis)
-        parts: list[Block] = [Source("wake_reference", settings.position, unit="m")]
-        vane = "smooth_vane" if "feedforward" in controller else None
+        farm = Diagram([command, lidar, WakeEstimator(lidar)], inputs=["yaw"], name="farm")
+        return [Source("wake_reference", position, unit="m"), farm]
+
+    def controller(self, name: str) -> list[Block]:
+        settings = self.settings
+        parts: list[Block] = []
+        vane = "smooth_vane" if "feedforward" in name else None
         if vane:
             pick = block(Port("vane", compass=True, may_be_missing=True), dt=1)
             parts += [
                 pick(lambda wind_direction: wind_direction[self.turbine]).named("own_vane"),
                 LowPass("vane", vane, settings.vane_time, dt=1, initial=self.axis),
             ]
-        parts.append(WakeFeedforward(gain, self.axis, lidar.range, vane))
-        if "hinf" in controller:
+        reach = settings.distance * self.inputs.farm.diameter[self.turbine]
+        parts.append(WakeFeedforward(self._gain, self.axis, reach, vane))
+        if "hinf" in name:
             options: dict[str, Any] = {
                 "limits": (-_YAW_LIMIT, _YAW_LIMIT),
                 "rate_limit": Actuators.yaw_rate,
@@ -160,9 +176,7 @@ class WakeTracking(study.Study):
             ]
         else:
             parts.append(Saturation("yaw_feedforward", "yaw", -_YAW_LIMIT, _YAW_LIMIT))
-        return Diagram(
-            [*parts, Diagram([command, lidar, WakeEstimator(lidar)], inputs=["yaw"], name="farm")]
-        )
+        return parts
 
 
 def _label(plant: str, yaw: float) -> str:

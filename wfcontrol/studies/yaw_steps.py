@@ -15,25 +15,14 @@ from blocks.library.sources import Step
 from wfcontrol.controllers.wake_steering import YawCommand
 from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.plants.actuators import Actuators
-from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.plants.sensors import Sensor
-from wfcontrol.plants.turbulent_farm import TurbulentFarm
-from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
-from wfcontrol.wakes.disc_flow import WFSimPhysics
+from wfcontrol.studies.plants import make_plant
 
-PLANTS = {"wfsim": "WFSim", "turbulent": "TurbulentFarm"}
 _PERIOD = 2.0  # s
-
-
-def make_plant(kind: str, farm: Farm, wind: Wind, **options: Any) -> FarmPlant:
-    if kind == "wfsim":
-        # At full speed its wake arrives when that of the authors' published model does.
-        return WFSim(farm, wind, physics=WFSimPhysics(time_scale=1.0), **options)
-    return TurbulentFarm(farm, wind, **options)
 
 
 @lru_cache(maxsize=32)
@@ -42,7 +31,11 @@ def yaw_step_model(
 ) -> Identification:
     """The paper's grey box on WFSim; a lag and a delay on TurbulentFarm."""
     farm, wind = Farm([0], [0], turbine), Wind(speed, 270, 0)
-    options = {"dt": _PERIOD, "actuators": Actuators(yaw_rate=1), "initial_heading": 270 - yaw}
+    options: dict[str, Any] = {
+        "dt": _PERIOD,
+        "actuators": Actuators(yaw_rate=1),
+        "initial_heading": 270 - yaw,
+    }
     lidar = Lidar(make_plant(kind, farm, wind, **options), distance=distance, sensor=Sensor())
     parts = [Step("yaw", 10, yaw, yaw + 5), YawCommand(farm, 0, 270), lidar, WakeEstimator(lidar)]
     run = simulate(Diagram(parts), _PERIOD * math.ceil(6 * lidar.range / speed / _PERIOD))

@@ -35,6 +35,10 @@ class Solver:
         self._goals, self._options = goals, dict(options)
         self._build(model, {} if model_varies else None)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Solver:
+        """Each solve loads all its data anew, so copies of a run can share the compiled problem."""
+        return self
+
     def _build(self, model: LinearModel, patterns: Mapping[str, Array] | None) -> None:
         self.problem = problem = Problem(self._goals, model, patterns=patterns)
         self._cvxpy = cp.Problem(cp.Minimize(problem.cost), problem.constraints)

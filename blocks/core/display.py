@@ -1,0 +1,33 @@
+"""How results show at the prompt and in a notebook."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+
+class Tabular:
+    """A subclass gives a title and rows, of which the first is the header."""
+
+    def _table(self) -> tuple[str, list[list[Any]]]:
+        raise NotImplementedError
+
+    def _texts(self) -> tuple[str, list[list[str]]]:
+        title, rows = self._table()
+        return title, [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in r] for r in rows]
+
+    def __repr__(self) -> str:
+        title, rows = self._texts()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join([title, *("  ".join(map(str.ljust, r, widths)).rstrip() for r in rows)])
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._texts())
+
+
+def html_table(title: str, rows: list[list[str]]) -> str:
+    lines = [
+        "".join(f"<{tag} style='text-align:left'>{escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True)
+    ]
+    return f"<p>{escape(title)}</p><table><tr>{'</tr><tr>'.join(lines)}</tr></table>"

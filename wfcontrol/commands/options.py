@@ -1,0 +1,42 @@
+"""The options that all commands on a study share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wfcontrol.commands.terminal import key_and_value
+
+_STUDY = (
+    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering, "
+    "dynamic-steering or frequency-regulation."
+)
+
+Study = Annotated[str, Argument(metavar="STUDY", help=_STUDY)]
+Layout = Annotated[Path | None, Option(metavar="FILE", help="x and y (m), FLORIS or windIO.")]
+Turbine = Annotated[
+    str | None,
+    Option(metavar="NAME|FILE", help="nrel_5mw, dtu_10mw, iea_15mw, vestas_v80, or a file."),
+]
+Wind = Annotated[Path | None, Option(metavar="FILE", help="Time, wind speed and direction.")]
+Reference = Annotated[Path | None, Option(metavar="FILE", help="Time, and a signal from -1 to 1.")]
+Controllers = Annotated[
+    str | None, Option(metavar="A,B", help="Names, or file.py:Class. The first is the baseline.")
+]
+Duration = Annotated[float | None, Option(metavar="S", help="Scored time (s).")]
+Seeds = Annotated[int | None, Option(metavar="N", help="Run seeds 1 to N.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting; see 'wfcontrol settings'."),
+]
+Workers = Annotated[
+    str | None,
+    Option(metavar="N|ADDRESS", help="Processes, by default one a core; or a Dask scheduler."),
+]
+
+
+def study_options(changes: list[str] | None, **named: Any) -> dict[str, Any]:
+    given = {key: value for key, value in named.items() if value is not None}
+    return {**dict(map(key_and_value, changes or [])), **given}

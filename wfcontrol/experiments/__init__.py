@@ -1,0 +1,1 @@
+"""Many runs of a study: comparisons, sweeps and tuning."""

@@ -1,0 +1,42 @@
+"""The plant that a study's setting `plant` names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from blocks.core.block import Block
+from blocks.core.diagram import Diagram
+from blocks.core.errors import DataError, suggestion
+from blocks.core.importing import import_object, is_import_path
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Wind
+from wfcontrol.studies.own import Own
+from wfcontrol.wakes.disc_flow import WFSimPhysics
+
+PLANTS = {
+    "turbulent": "TurbulentFarm",
+    "floridyn": "FLORIDyn",
+    "steady": "SteadyFarm",
+    "rows": "RowFarm",
+    "wfsim": "WFSim",
+    "dynamiks": "Dynamiks",
+}
+
+
+def check_plant_name(name: str) -> str:
+    if name not in PLANTS and not is_import_path(name):
+        raise ValueError(f"there is no such plant. {suggestion(name, PLANTS)}")
+    return name
+
+
+def make_plant(name: str, farm: Farm, wind: Wind, dt: float = 1.0, **options: Any) -> Any:
+    if name == "wfsim":
+        # At full speed its wake arrives when that of Raach's published model does.
+        options["physics"] = WFSimPhysics(time_scale=1.0)
+    if name in PLANTS:
+        return import_object(f"wfcontrol._api:{PLANTS[name]}")(farm, wind, dt=dt, **options)
+    blocks = Own(name).blocks(farm=farm, wind=wind, dt=dt, **options)
+    plant: Block = blocks[0] if len(blocks) == 1 else Diagram(blocks, name="plant")
+    for signal in {"power", "thrust"} - {plant.signal_of(port.name) for port in plant.outputs}:
+        raise DataError(f"The plant {name} must emit '{signal}' for each turbine")
+    return plant
