@@ -82,7 +82,10 @@ def test_sensors_decide_what_is_observable():
 def blade_moment(farm, yaw=0, shear=0.0):
     plant = wfc.TurbulentFarm(farm, wfc.Wind(8, 270, 0), dt=0.5, initial_heading=270 - yaw)
     loop = wfc.Diagram(
-        [wfc.Source("heading_setpoint", [270 - yaw] * len(farm)), wfc.BladeLoads(plant, shear=shear)]
+        [
+            wfc.Source("heading_setpoint", [270 - yaw] * len(farm)),
+            wfc.BladeLoads(plant, shear=shear),
+        ]
     )
     return wfc.simulate(loop, 60)["true_blade_moment"].values[:, -1]
 

@@ -23,9 +23,10 @@ _URGENT_TIME = 10.0  # s
 class RowMPC(Diagram):
     """Minimises the squared error of the farm's power over a horizon (eqs. 26 to 30).
 
-    It reads `power_reference` (W), a `RowEstimator`'s `state_estimate` and `free_speed`, and
-    optionally `enabled`. It emits each turbine's `power_fraction`, each row's `local_thrust`,
-    `solver_status` and `solve_time`. Gradients come from the model's discrete adjoint.
+    It reads `power_reference` (W), a `RowEstimator`'s `state_estimate`, `free_speed` and
+    `row_power_innovation`, and optionally `enabled`. It emits each turbine's `power_fraction`,
+    each row's `local_thrust`, `solver_status` and `solve_time`. Gradients come from the model's
+    discrete adjoint.
 
     Parameters
     ----------
@@ -44,6 +45,9 @@ class RowMPC(Diagram):
     urgency
         The extra weight on the next seconds, so that the few iterations go where they are applied.
         The paper has none.
+    trend_time
+        For about this long (s), a gust is taken to go on growing as it does now. Thrust answers
+        with a lag, and would otherwise always come late. The paper has none.
 
     Examples
     --------
@@ -63,9 +67,10 @@ class RowMPC(Diagram):
         step: float = 3.0,
         lag: float = 0.0,
         preview: bool = False,
-        iterations: int = 5,
+        iterations: int = 3,
         thrust_weight: float = 0.1,
         urgency: float = 30.0,
+        trend_time: float = 3.0,
     ) -> None:
         if not isinstance(model, RowModel):
             raise DesignError(f"RowMPC takes a RowModel, not {type(model).__name__}")
@@ -76,8 +81,9 @@ class RowMPC(Diagram):
         weight = positive(thrust_weight, "thrust_weight", or_zero=True)
         lag = max(positive(lag, "lag", or_zero=True), 1e-3)
         first = positive(urgency, "urgency", or_zero=True)
+        trend = positive(trend_time, "trend_time", or_zero=True)
         planner = NonlinearMPC(
-            TrackingProblem(model, moves, step, lag + model.actuators.lag, weight, first),
+            TrackingProblem(model, moves, step, lag + model.actuators.lag, weight, first, trend),
             model.port("thrust_command"),
             moves,
             dt=model.dt,
@@ -93,7 +99,7 @@ class RowMPC(Diagram):
                 LowPass("thrust_command", "local_thrust", lag, dt=model.dt, initial=full),
                 RowCommand(model),
             ],
-            inputs=["power_reference", "state_estimate", "free_speed"],
+            inputs=["power_reference", "state_estimate", "free_speed", "row_power_innovation"],
             outputs=["power_fraction", "local_thrust", "solver_status", "solve_time"],
         )
 
@@ -106,21 +112,29 @@ class TrackingProblem:
     lag: float
     weight: float
     urgency: float = 0.0
+    trend_time: float = 0.0
 
-    def task(self, state: Array, speed: float, reference: Array) -> Tracking:
+    def task(self, state: Array, speed: float, reference: Array, trend: float = 0.0) -> Tracking:
         model = self.model
         deficits, thrust, expansion = model.split(state)
         scale = _ERROR_SCALE * max(model.gain.sum() * model.full_thrust * (0.65 * speed) ** 3, 1e3)
-        wanted = np.broadcast_to(reference.ravel()[-self.moves :], self.moves) / scale
+        times = self.step * np.arange(1, self.moves + 1)
+        coming = trend * times * np.exp(-times / max(self.trend_time, 1e-9))
+        wanted = (reference.ravel()[-self.moves :] - coming) / scale
         start = deficits.copy(), np.array(thrust), speed, expansion
         gain = model.gain * (1 + model.gusts(state)) / scale
         weights = 1 + self.urgency * np.exp(-self.step * np.arange(self.moves) / _URGENT_TIME)
         return Tracking(*start, gain, wanted, weights, float(self.step), float(self.lag))
 
     def __call__(
-        self, state_estimate: Array, free_speed: Array, power_reference: Array
+        self,
+        state_estimate: Array,
+        free_speed: Array,
+        power_reference: Array,
+        row_power_innovation: Array,
     ) -> Callable[[Array], tuple[float, Array]]:
-        task = self.task(state_estimate, float(free_speed[0]), power_reference)
+        trend = float(np.nansum(row_power_innovation)) / self.model.dt
+        task = self.task(state_estimate, float(free_speed[0]), power_reference, trend)
         pull, full = self.weight * self.step, self.model.full_thrust
 
         def cost(plan: Array) -> tuple[float, Array]:
@@ -132,13 +146,24 @@ class TrackingProblem:
 
 
 class RowCommand(Block):
-    """Each turbine's share of its available power."""
+    """Each turbine's share of its available power, such that it gives what the model expects.
+
+    The model's induction takes seconds to follow the thrust, so a quick change of CT' moves its
+    power five times as much as a slow one. A power fraction acts on the power itself.
+    """
 
     def __init__(self, model: RowModel) -> None:
         self.dt, self._model, self.inputs = model.dt, model, [model.port("local_thrust")]
         self.outputs = [model.farm.port("power_fraction")]
 
-    def output(self, state: None, inputs: Signals, time: float) -> Outputs:
-        return {
-            "power_fraction": self._model.power_fraction(inputs["local_thrust"])[self._model.row]
-        }
+    def initial_state(self, rng: np.random.Generator) -> Array:
+        """The CT' to which the induction has settled."""
+        return np.full(len(self._model.places), self._model.full_thrust)
+
+    def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
+        full = self._model.full_thrust
+        fraction = inputs["local_thrust"] / full * ((4 + full) / (4 + state)) ** 3
+        return {"power_fraction": np.minimum(fraction, 1.0)[self._model.row]}
+
+    def update(self, state: Array, inputs: Signals, time: float) -> Array:
+        return state + self._model.settling * (inputs["local_thrust"] - state)

@@ -23,6 +23,8 @@ from wfcontrol.site.wind import Conditions, Wind
 @dataclass
 class _RowFlow:
     state: Array
+    settled: Array
+    """The CT' to which each row's own induction has settled."""
     speed: Array
     direction: Array
 
@@ -55,10 +57,16 @@ class RowFarm(FarmPlant):
 
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_RowFlow, Rotors]:
         rotors = Rotors(self.farm, self.actuators, self._initial_heading, 2.0)
-        flow = _RowFlow(self.model.initial_state(rng), np.zeros(0), np.zeros(0))
+        flow = _RowFlow(
+            self.model.initial_state(rng),
+            np.array(self.model.full_thrust),
+            np.zeros(0),
+            np.zeros(0),
+        )
         for _ in range(len(self.model.places) + 20):
             self._meet(flow, rotors, wind)
-            flow.state = self.model.steady_state(self._thrust(rotors), wind.speed)
+            flow.settled = self._thrust(rotors)
+            flow.state = self.model.steady_state(flow.settled, wind.speed)
         self._meet(flow, rotors, wind)
         return flow, rotors
 
@@ -69,7 +77,7 @@ class RowFarm(FarmPlant):
     def _meet(self, flow: _RowFlow, rotors: Rotors, wind: Conditions) -> None:
         """A turbine's curves want the speed without its own induction."""
         disc = self.model.output(flow.state, {"free_speed": np.array([wind.speed])}, 0.0)
-        undone = disc["disc_speed"][0] * (1 + self.model.split(flow.state)[1] / 4)
+        undone = disc["disc_speed"][0] * (1 + flow.settled / 4)
         flow.speed = undone[self.model.row]
         flow.direction = wrap_compass(np.full(len(self.farm), wind.direction))
         rotors.meet(flow.speed, flow.direction)
@@ -78,6 +86,7 @@ class RowFarm(FarmPlant):
         rotors.meet(flow.speed, flow.direction)
         inputs = {"local_thrust": self._thrust(rotors), "free_speed": np.array([wind.speed])}
         flow.state = self.model.update(flow.state, inputs, 0.0)
+        flow.settled += self.model.settling * (inputs["local_thrust"] - flow.settled)
         self._meet(flow, rotors, wind)
 
     def _velocity(self, flow: _RowFlow, points: Array) -> Array:

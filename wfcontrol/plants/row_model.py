@@ -46,6 +46,8 @@ class RowModel(Block):
         Each turbine's row; and each row's distance behind the first (m) and its turbines.
     full_thrust
         CT' at full power.
+    settling
+        The share of the way to its steady value that a rotor's own induction goes in a sample.
 
     Examples
     --------
@@ -81,6 +83,8 @@ class RowModel(Block):
             raise DesignError("expansion must be positive")
         self.actuators = actuators or Actuators()
         self._follow = self.actuators.lag_weight(self.dt)
+        # The mean gap between two of eq. 7's Gaussians is the diameter over the root of pi.
+        self.settling = -np.expm1(-self.dt * max(self.speed, 1) * np.pi**0.5 / turbine.diameter)
 
         # In a calm or a storm, the turbine is described at its best speed instead.
         best = turbine.speeds[np.argmax(turbine.powers / np.maximum(turbine.speeds, 1) ** 3)]
@@ -104,11 +108,6 @@ class RowModel(Block):
     def port(self, name: str, unit: str | None = None, **options: object) -> Port:
         """A port with one element for each row."""
         return Port(name, len(self.places), unit, dim="row", **options)  # type: ignore[arg-type]
-
-    def power_fraction(self, thrust: Array) -> Array:
-        """The share of its available power that a rotor gives at this CT'."""
-        full = self.full_thrust
-        return thrust / full * ((4 + full) / (4 + thrust)) ** 3
 
     def split(self, state: Array) -> tuple[Array, Array, Array]:
         """The deficits (..., row, cell), each row's CT', and each row's expansion rate."""

@@ -41,9 +41,10 @@ class FrequencyRegulationSettings(study.Settings):
     members: int = Field(250, ge=2, le=2000, description="nmpc: size of the ensemble")
     horizon: int = Field(600, ge=3, le=3000, multiple_of=3, description="nmpc: horizon (s)")
     lag: float = Field(0.0, ge=0, description="nmpc: added lag of its thrust commands (s)")
-    iterations: int = Field(5, ge=1, le=100, description="nmpc: iterations in each second")
+    iterations: int = Field(3, ge=1, le=100, description="nmpc: iterations in each second")
     thrust_weight: float = Field(0.1, ge=0, description="nmpc: pull towards full thrust")
     urgency: float = Field(30.0, ge=0, description="nmpc: extra weight on the next seconds")
+    trend_time: float = Field(3.0, ge=0, description="nmpc: how long a gust goes on growing (s)")
     least_derate: bool = Field(
         False, description="Also search each controller's least qualifying derate; slow"
     )
@@ -92,7 +93,9 @@ class FrequencyRegulation(Regulation):
             return [FlowEstimator(flow), PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview)]
         model, tuning = (
             RowModel(farm, wind),
-            settings.model_dump(include={"lag", "iterations", "thrust_weight", "urgency"}),
+            settings.model_dump(
+                include={"lag", "iterations", "thrust_weight", "urgency", "trend_time"}
+            ),
         )
         return [
             Step("enabled", self.start),
