@@ -82,6 +82,7 @@ class Block(metaclass=_Sealing):
     vectorized: bool = False
 
     _sealed = False
+    _affine = False  # That `linear_form` is the whole truth, at any point.
     _arguments: Mapping[str, Any]
     _renames: Mapping[str, str]
 

@@ -12,15 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.block import Signals
+from blocks.core.block import Block, Signals
 from blocks.core.clock import exact
-from blocks.core.errors import DataError, SimulationError, WiringError, suggestion
+from blocks.core.errors import DataError, SimulationError, WiringError, require_known, suggestion
+from blocks.core.fusion import Fused
+from blocks.core.linear_model import port_slices
 from blocks.core.numbers import Array, count, read_only
 from blocks.core.port import Port
 from blocks.core.schedule import Call, same_sample_inputs
 from blocks.core.wiring import Node
 
-_NO_RESULT = object()
+_NO_RESULT, _PACKED = object(), object()
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ class Engine:
         self._updates = [
             (index, program.ticks(node), node.block.update, self._reads[index])
             for index, node in enumerate(program.nodes)
+            if type(node.block).update is not Block.update
         ]
         seed = count(seed, "The seed", least=0)
         self.states = [n.block.initial_state(random_stream(seed, n.path)) for n in program.nodes]
@@ -107,6 +110,11 @@ class Engine:
 
     def _visit(self, call: Call) -> tuple[Any, ...]:
         node = self.program.nodes[call.node]
+        if isinstance(node.block, Fused):
+            spans = port_slices(node.block.outputs)
+            parts = [(self.slots[node.signals[p.name]], spans[p.name]) for p in call.ports]
+            reads = self._reads[call.node]
+            return call.node, self.program.ticks(node), _PACKED, node.block.packed, reads, parts
         direct = same_sample_inputs(node.block)
         reads = [(name, slot) for name, slot in self._reads[call.node] if name in direct]
         writes = [(p.name, self.slots[node.signals[p.name]], p.shape, p) for p in call.ports]
@@ -146,7 +154,17 @@ class Engine:
         for index, ticks, prepare, output, reads, writes in self._visits:
             if tick % ticks:
                 continue
-            inputs = {name: values[slot] for name, slot in reads}
+            inputs = {}
+            for name, slot in reads:
+                inputs[name] = values[slot]
+            if prepare is _PACKED:
+                value = output(states[index], inputs, time)
+                if not isfinite(vdot(value, value)) and not np.isfinite(value).all():
+                    raise self._fused_failure(index, inputs)
+                value.setflags(False)
+                for slot, span in writes:
+                    values[slot] = value[span]
+                continue
             result: Any = _NO_RESULT
             try:
                 if prepare:
@@ -156,7 +174,7 @@ class Engine:
                     value = array(result[name], float, ndmin=1)
                     if value.shape != shape or not isfinite(vdot(value, value)):
                         value = self._inspect(index, port, value)
-                    value.setflags(write=False)
+                    value.setflags(False)
                     values[slot] = value
             except SimulationError:
                 raise
@@ -169,8 +187,11 @@ class Engine:
         for index, ticks, update, reads in self._updates:
             if tick % ticks:
                 continue
+            inputs = {}
+            for name, slot in reads:
+                inputs[name] = values[slot]
             try:
-                state = update(states[index], {name: values[slot] for name, slot in reads}, time)
+                state = update(states[index], inputs, time)
             except Exception as error:
                 raise self._failure(index, error, _NO_RESULT) from error
             if state is None and states[index] is not None:
@@ -197,6 +218,25 @@ class Engine:
             problem = f"emitted {value.flat[first]} on '{element}'"
             raise self._stop(index, problem + self._missing_inputs(index), signal)
         return value.reshape(port.shape)
+
+    def _fused_failure(self, index: int, inputs: Signals) -> SimulationError:
+        block = self.program.nodes[index].block
+        assert isinstance(block, Fused)
+        signal, value = block.first_fault(self.states[index], inputs)
+        message = (
+            f"At t = {self.time:g} s, block '{block.owners[signal]}' emitted {value} on '{signal}'"
+        )
+        return SimulationError(message, block.owners[signal], signal, self.time)
+
+    def state_of(self, path: str) -> Any:
+        states: dict[str, Any] = {}
+        for node, state in zip(self.program.nodes, self.states, strict=True):
+            if isinstance(node.block, Fused):
+                states |= {member: state[span] for member, span in node.block.spans.items()}
+            else:
+                states[node.path] = state
+        require_known([path], states, "The blocks")
+        return states[path]
 
     def _missing_inputs(self, index: int) -> str:
         node = self.program.nodes[index]

@@ -7,7 +7,8 @@ from time import perf_counter
 from typing import Any
 
 from blocks.core.engine import Engine, Program
-from blocks.core.errors import SimulationError, require_known
+from blocks.core.errors import SimulationError
+from blocks.core.fusion import fused
 from blocks.core.numbers import Array
 from blocks.core.recorder import Recorder
 from blocks.core.run import Run
@@ -36,7 +37,7 @@ class Stepper:
         record: bool | Iterable[str],
     ) -> None:
         program.period()
-        self._engine = Engine(program, seed)
+        self._engine = Engine(fused(program), seed)
         self._settings, self._seed = settings, int(seed)
         if isinstance(record, bool):
             record = program.signals if record else ()
@@ -57,9 +58,7 @@ class Stepper:
 
     def state_of(self, block: str) -> Any:
         """A block's state for the next sample, to look at; "outer.inner" in a nested diagram."""
-        paths = [node.path for node in self._engine.program.nodes]
-        require_known([block], paths, "The blocks")
-        return self._engine.states[paths.index(block)]
+        return self._engine.state_of(block)
 
     def run(self) -> Run:
         """The samples so far."""
@@ -75,5 +74,6 @@ class Stepper:
         except SimulationError as error:
             error.run, self._failure = self.run(), error
             raise
-        self._slowest = max(self._slowest, perf_counter() - start)
+        if (took := perf_counter() - start) > self._slowest:
+            self._slowest = took
         self._recorder.record()

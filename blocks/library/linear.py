@@ -38,6 +38,8 @@ class Linear(Block):
     array([0.   , 0.5  , 0.75 , 0.875])
     """
 
+    _affine = True
+
     def __init__(
         self, system: Any, *, dt: float | None = None, initial_state: ArrayLike | None = None
     ) -> None:

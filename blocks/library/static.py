@@ -27,6 +27,8 @@ class Gain(Block):
     array([12.])
     """
 
+    _affine = True
+
     def __init__(
         self, input: str, output: str, gain: ArrayLike, *, unit: str | None = None
     ) -> None:
@@ -72,6 +74,8 @@ class Sum(Block):
     >>> simulate(yaw, duration=0)["misalignment"].values
     array([20.])
     """
+
+    _affine = True
 
     def __init__(self, inputs: Sequence[str], output: str) -> None:
         if isinstance(inputs, str) or not inputs:

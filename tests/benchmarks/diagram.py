@@ -32,4 +32,4 @@ def main():
     loop = blocks.Diagram([blocks.Source("r", (times, r)), *map(blocks.Linear, systems)])
     ours, run = timed(lambda: blocks.simulate(loop, STEPS - 1))
     np.testing.assert_allclose(run["y"], np.ravel(expected), atol=1e-12)
-    report("control.interconnect", theirs / STEPS, ours / STEPS, 4)
+    report("control.interconnect", theirs / STEPS, ours / STEPS, 10)
