@@ -26,7 +26,7 @@ _TOLERANCE = 1e-10  # relative; a weaker coupling counts as none
 _MOST_CANDIDATES = 100
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coverage:
     """What `observability` and `controllability` return.
 
@@ -90,7 +90,7 @@ class Coverage:
             ax.axvline(self.rank + 0.5, color=line.get_color(), linestyle=":")
         return plots.finish(ax, "Direction of the state, strongest first", "Relative strength (-)")
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         verb = "seen" if self._pair.sensing else "reached"
         text = f"{self.rank} of {self.order} directions of the state are {verb}."
         if self.missed:

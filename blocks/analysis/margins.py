@@ -15,10 +15,11 @@ from blocks.core.loop import as_loop
 from blocks.core.numbers import Array
 from blocks.core.transfer import Transfer
 
+MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
 _LARGEST_FOR_BISECTION = 600  # states
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Margins:
     """How far a loop is from instability. Infinite where no change of that kind gets it there.
 
@@ -54,11 +55,16 @@ class Margins:
     crossover: float | None
     exact: bool
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return (
             f"{'stable' if self.stable else 'UNSTABLE'}: gain {self.gain:.3g}, "
             f"phase {self.phase:.3g} deg, delay {self.delay:.3g} s, disk {self.disk:.3g}"
         )
+
+
+def margin_cells(found: Margins) -> list[str]:
+    values = found.gain, found.phase, found.delay, found.disk
+    return ["yes" if found.stable else "NO", *(f"{value:.3g}" for value in values)]
 
 
 def margins(loop: Any) -> Margins:

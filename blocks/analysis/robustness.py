@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from blocks.analysis import plots
-from blocks.analysis.margins import Margins, margins
+from blocks.analysis.margins import MARGIN_HEADER, Margins, margin_cells, margins
 from blocks.analysis.response import frequency_response
+from blocks.core.display import Tabular
 from blocks.core.errors import DesignError
 from blocks.core.loop import Loop, as_loop
 
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True)
-class Robustness:
+@dataclass(frozen=True, repr=False)
+class Robustness(Tabular):
     """What `robustness` returns: the `Margins` and the `Loop` of each member, by its name."""
 
     margins: Mapping[Any, Margins]
@@ -52,8 +53,9 @@ class Robustness:
         right.set_title("Sensitivity S")
         return [left, right]
 
-    def __str__(self) -> str:
-        return "\n".join(f"{name}: {each}" for name, each in self.margins.items())
+    def _table(self) -> tuple[str, list[list[Any]]]:
+        rows = [[name, *margin_cells(each)] for name, each in self.margins.items()]
+        return "Margins over the family", [["Member", *MARGIN_HEADER], *rows]
 
 
 def robustness(family: Mapping[Hashable, Any], controller: Any = None) -> Robustness:

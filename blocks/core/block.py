@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
+from blocks.core.display import html_table
 from blocks.core.errors import DesignError, WiringError, require_known, suggestion
 from blocks.core.numbers import Array, positive
 from blocks.core.port import Port, as_ports, check_signal_name
@@ -24,6 +25,14 @@ Outputs: TypeAlias = Mapping[str, Any]
 
 class _Sealing(type):
     """Checks a block once its constructor has run, notes its arguments and makes it immutable."""
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """For help and editors, which would otherwise show that of `__call__`."""
+        if cls.__init__ is object.__init__:  # type: ignore[misc]
+            return inspect.Signature()
+        signature = inspect.signature(cls.__init__)  # type: ignore[misc]
+        return inspect.Signature(list(signature.parameters.values())[1:])
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         block = super().__call__(*args, **kwargs)
@@ -144,7 +153,7 @@ class Block(metaclass=_Sealing):
         """The block built anew with some arguments changed: `pid.changed(kp=2)`."""
         require_known(arguments, self._given, f"The arguments of block '{self.name}'")
         values = {**{key: restored(value) for key, value in self._given.items()}, **arguments}
-        call = inspect.BoundArguments(inspect.signature(self.__init__), values)  # type: ignore[misc]
+        call = inspect.BoundArguments(inspect.signature(type(self)), values)
         rebuilt = type(self)(*call.args, **call.kwargs) if values else self
         return rebuilt._replace(name=self.name, _renames=self._renames)
 
@@ -184,6 +193,9 @@ class Block(metaclass=_Sealing):
             )
         super().__setattr__(attribute, value)
 
+    def _repr_html_(self) -> str:
+        return html_table(f"{type(self).__name__} '{self.name}'", port_rows(self))
+
     def __repr__(self) -> str:
         inputs, outputs = (
             ", ".join(self.signal_of(port.name) for port in ports if not port.record_only)
@@ -191,6 +203,19 @@ class Block(metaclass=_Sealing):
         )
         period = f", dt={self.dt:g} s" if self.dt else ""
         return f"<{type(self).__name__} '{self.name}'{period}: ({inputs}) -> ({outputs})>"
+
+
+def port_rows(block: Block) -> list[list[str]]:
+    """A table of the ports, under its header."""
+    rows = [["Port", "Signal", "Size", "Unit"]]
+    for port in (*block.inputs, *block.outputs):
+        role = "record only" if port.record_only else "out"
+        if any(port is each for each in block.inputs):
+            role = "in" if port.default is None else "in, optional"
+        size = " x ".join(str(n) for n in (port.steps, port.size or "any") if n)
+        unit = "compass deg" if port.compass else port.unit or ""
+        rows.append([role, block.signal_of(port.name), size, unit])
+    return rows
 
 
 def direct_inputs(block: Block, output: Port) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ import numpy as np
 from blocks.core import drawing
 from blocks.core.block import Block, Outputs, Signals
 from blocks.core.clock import common_tick
+from blocks.core.display import embedded
 from blocks.core.engine import Engine, Program
 from blocks.core.errors import WiringError, suggestion
 from blocks.core.linearize import Linearization, linearize_at, reach
@@ -214,6 +215,14 @@ class Diagram(Block):
     def update(self, state: Engine, inputs: Signals, time: float) -> Engine:
         state.advance()
         return state
+
+    def _repr_html_(self) -> str:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=drawing.drawing_size(self.blocks, self.inputs))
+        self.plot(figure.add_axes((0, 0, 1, 1)))
+        picture, width = embedded(figure)
+        return f'<img alt="Block diagram" width="{width}" src="data:image/png;base64,{picture}">'
 
     def __repr__(self) -> str:
         inner = "".join("\n  " + repr(block).replace("\n", "\n  ") for block in self.blocks)

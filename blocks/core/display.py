@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
+import base64
+import io
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PIXELS_PER_INCH = 96
 
 
 class Tabular:
@@ -31,3 +38,11 @@ def html_table(title: str, rows: list[list[str]]) -> str:
         for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True)
     ]
     return f"<p>{escape(title)}</p><table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+
+
+def embedded(figure: Figure) -> tuple[str, int]:
+    """A PNG as base 64, fine enough for dense screens, and its width in CSS pixels."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=1.5 * _PIXELS_PER_INCH, metadata={"Software": None})
+    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
+    return base64.b64encode(buffer.getvalue()).decode(), width

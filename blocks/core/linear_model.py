@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blocks.core.angles import difference
+from blocks.core.display import html_table
 from blocks.core.errors import DesignError, require_known
 from blocks.core.numbers import Array, positive, vector
 from blocks.core.port import Port
@@ -194,6 +195,19 @@ class LinearModel:
     @cached_property
     def _fast(self) -> list[Any]:
         return [fastest_form(matrix) for matrix in (self.A, self.B, self.C, self.D)]
+
+    def _repr_html_(self) -> str:
+        rows = [["Port", "Signal", "Operating point"]]
+        for side, ports, point, at in (
+            ("in", self.inputs, self.u0, self.columns),
+            ("out", self.outputs, self.y0, self.rows),
+        ):
+            values = {
+                p.name: np.array2string(point[at[p.name]], threshold=4, edgeitems=2, precision=3)
+                for p in ports
+            }
+            rows += [[side, str(port), values[port.name]] for port in ports]
+        return html_table(repr(self).partition(":")[0][1:], rows)
 
     def __repr__(self) -> str:
         period = f", dt={self.dt:g} s" if self.dt else ""

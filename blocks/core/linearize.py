@@ -13,6 +13,7 @@ from scipy import sparse
 from blocks.core.block import Block
 from blocks.core.clock import exact
 from blocks.core.differences import finite_difference_form
+from blocks.core.display import Tabular
 from blocks.core.engine import Engine, Program
 from blocks.core.errors import DesignError, require_known
 from blocks.core.lifting import LinearNode, lift
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
     import control
 
 
-@dataclass(frozen=True, eq=False)
-class Linearization:
+@dataclass(frozen=True, eq=False, repr=False)
+class Linearization(Tabular):
     """What `Diagram.linearize` returns.
 
     Attributes
@@ -52,6 +53,12 @@ class Linearization:
     def system(self) -> control.StateSpace:
         """The same model as a python-control system with named signals."""
         return self.model.system
+
+    def _table(self) -> tuple[str, list[list[Any]]]:
+        return repr(self.model)[1:-1], [
+            ["Block", "Linearised by"],
+            *map(list, self.methods.items()),
+        ]
 
     def loop_at(
         self,

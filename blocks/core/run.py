@@ -106,6 +106,9 @@ class Run:
         groups = [[entry] if isinstance(entry, str) else entry for entry in entries]
         return run_plot.plot_panels([[self[name] for name in group] for group in groups], ax)
 
+    def _repr_html_(self) -> str:
+        return self.dataset.drop_attrs(deep=False)._repr_html_()
+
     def __repr__(self) -> str:
         time = self.dataset["time"].values
         span = f"{len(time)} samples up to {time[-1]:g} s" if len(time) else "no samples"

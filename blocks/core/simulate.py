@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import nullcontext
 
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from blocks.core.errors import DesignError, WiringError
 from blocks.core.numbers import positive
+from blocks.core.progress import Progress
 from blocks.core.run import Run
 
 _MOST_RECORDED_VALUES = 2 * 10**9
-_PROGRESS_REPORTS = 200
+_PROGRESS_REPORTS = 20
 
 
 def simulate(
@@ -21,7 +23,7 @@ def simulate(
     seed: int = 0,
     *,
     record: Iterable[str] | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: bool = False,
 ) -> Run:
     """Run a diagram from time 0 up to and including `duration`.
 
@@ -36,7 +38,7 @@ def simulate(
     record
         The signals to keep; by default all.
     progress
-        Called now and then with the simulated time (s).
+        Show it on standard error.
 
     Raises
     ------
@@ -71,10 +73,11 @@ def simulate(
         )
 
     stepper = diagram.start(seed, record=kept)
-    stride = max(1, samples // _PROGRESS_REPORTS)
-    for first in range(0, samples, stride):
-        for _ in range(min(stride, samples - first)):
-            stepper._tick()
-        if progress:
-            progress(min(stepper.time, duration))
+    stride = math.ceil(samples / _PROGRESS_REPORTS)
+    with Progress(math.ceil(samples / stride)) if progress else nullcontext() as bar:
+        for first in range(0, samples, stride):
+            for _ in range(min(stride, samples - first)):
+                stepper._tick()
+            if bar:
+                bar.advance(f"{min(stepper.time, duration):g} s")
     return stepper.run()

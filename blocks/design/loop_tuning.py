@@ -108,7 +108,7 @@ _MEASURES: dict[str, Callable[[_Figures], float]] = {
 
 def tune_loop(
     diagram: Diagram | Mapping[Hashable, Diagram],
-    wire: str,
+    signal: str,
     *,
     bandwidth: float | None = None,
     peak_sensitivity: float | None = None,
@@ -120,7 +120,7 @@ def tune_loop(
     models: Mapping[str, Any] | None = None,
     trials: int = 150,
 ) -> LoopTuning:
-    """Set the `Tunable` numbers of a diagram so that the loop through `wire` meets the goals.
+    """Set the `Tunable` numbers of a diagram so that the loop through `signal` meets the goals.
 
     Without a `bandwidth`, it finds the fastest loop that meets the other goals. With one, it
     leaves every goal as much room as it can. Goals that conflict are missed by equal factors:
@@ -130,7 +130,7 @@ def tune_loop(
     ----------
     diagram
         One diagram, or a family by name, whose members share their `Tunable` numbers.
-    wire
+    signal
         Where the loop is opened, as in `Linearization.loop_at`.
     bandwidth
         The least frequency (rad/s) up to which S stays below -3 dB.
@@ -166,7 +166,7 @@ def tune_loop(
 
     def loops(values: Values) -> dict[Any, Loop]:
         return {
-            name: linearize_at(member._program, point, [], models or {}).loop_at(wire)
+            name: linearize_at(member._program, point, [], models or {}).loop_at(signal)
             for name, member, point in zip(
                 family, with_values(subject, values), points, strict=True
             )

@@ -41,7 +41,7 @@ def main():
     peer = floris_model(farm, 200, 8, 0.054, curl=True)
     evaluation, _ = timed(peer.run, 10)
     # A wind for each turbine, so that every point is weighted.
-    stepper = wfc.Diagram([wfc.FLORIDyn(farm, [WIND] * 10, wfc.GaussianWake.floris())]).start(
+    stepper = wfc.Diagram([wfc.FLORIDyn(farm, [WIND] * 10, wake=wfc.GaussianWake.floris())]).start(
         record=False
     )
     step, powers = timed_steps(lambda _: stepper.step()["power"], 100)

@@ -21,7 +21,7 @@ def slices(truth, turbulence, noise=0.0):
 def test_slices_give_back_the_papers_table_and_leave_its_turbulence_open():
     truth = G.doekemeijer()
     shape, added = ["ka", "kb", "ad", "bd", "alpha", "beta"], ["added_factor", "added_induction"]
-    start = truth.replace(ka=0.38, kb=0.004, ad=0, bd=0, alpha=2.32, beta=0.154, added_factor=1)
+    start = truth.changed(ka=0.38, kb=0.004, ad=0, bd=0, alpha=2.32, beta=0.154, added_factor=1)
     fit = wfc.calibrate(
         start, [slices(truth, level, 0.02) for level in (0.05, 0.12)], shape + added
     )

@@ -39,7 +39,7 @@ def blank_plan(model, heading, horizon, step=5.0):
 @pytest.mark.parametrize("wake", [None, wfc.GaussianWake.calibrated()], ids=["becker", "ours"])
 def test_the_forecast_is_what_floridyn_then_does(wake):
     start, moves = np.array([262.0, 275, 272]), np.array([[0.3, 0.5], [0.1, 0], [0.55, 1]])
-    model = wfc.FLORIDyn(ROW, wfc.Wind(8, 272), wake, physics=SHORT, initial_heading=start)
+    model = wfc.FLORIDyn(ROW, wfc.Wind(8, 272), wake=wake, physics=SHORT, initial_heading=start)
     plan, times = blank_plan(model, start, 600), np.arange(0, 601, 5)
     plan.worth(plan.everything, np.arange(3), np.zeros((1, 3, 2)))
     for turbine in (2, 0, 1):

@@ -41,7 +41,7 @@ def test_skipped_weights_cost_no_more_than_the_tolerance(tolerance, seed):
 @pytest.mark.parametrize("wake", [G.becker(), G(), G.calibrated()], ids=["becker", "plain", "ours"])
 def test_it_settles_on_the_steady_model(wake):
     yaw, limit = np.array([20, -10, 0]), [9e6, 1.5e6, 9e6]
-    plant = wfc.FLORIDyn(ROW, wfc.Wind(8, 272), wake, physics=SHORT)
+    plant = wfc.FLORIDyn(ROW, wfc.Wind(8, 272), wake=wake, physics=SHORT)
     found = power(plant, 700, heading_setpoint=272 - yaw, power_setpoint=limit)
     np.testing.assert_allclose(found[0], wake.power(ROW, 272)[0], rtol=1e-5)
     np.testing.assert_allclose(

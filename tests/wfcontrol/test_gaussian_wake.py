@@ -100,13 +100,13 @@ def test_the_far_wake_carries_the_rotors_thrust(wake):
     y, z = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-500, 500, 201)] * 2))
     farm = wfc.Farm([0], [0], constant_thrust(hub=600))
     points = np.column_stack([0 * y + 1260, y, z + 600])
-    u = wake.replace(shear=0).flow_at(farm, points, speed=1)[0]
+    u = wake.changed(shear=0).flow_at(farm, points, speed=1)[0]
     assert np.sum(u * (1 - u)) * 25 == pytest.approx(0.8 * farm.area[0] / 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["becker", "doekemeijer"])
 def test_the_papers_variants_follow_their_equations(name):
-    wake, ct, g, x = getattr(G, name)().replace(shear=0), 0.8, math.radians(20), 7.0
+    wake, ct, g, x = getattr(G, name)().changed(shear=0), 0.8, math.radians(20), 7.0
     c = math.cos(g)
     ct *= c**wake.thrust_exponent
     s, k = math.sqrt(1 - ct), wake.ka * 0.06 + wake.kb
@@ -128,7 +128,7 @@ def test_the_papers_variants_follow_their_equations(name):
 @pytest.mark.parametrize("wake", [G.becker(), G.doekemeijer()], ids=["becker", "doekemeijer"])
 def test_the_near_wake_has_a_flat_core_at_the_speed_of_momentum_theory(wake):
     farm = wfc.Farm([0], [0], constant_thrust())
-    u = wake.replace(shear=0).flow_at(farm, [[60, 0, 90], [60, 20, 100], [60, 150, 90]], speed=1)
+    u = wake.changed(shear=0).flow_at(farm, [[60, 0, 90], [60, 20, 100], [60, 150, 90]], speed=1)
     np.testing.assert_allclose(u[0], [0.2**0.5, 0.2**0.5, 1], atol=1e-9)
 
 
@@ -154,7 +154,7 @@ def test_rotor_averages_are_near_the_integral_over_the_disc():
     points = np.column_stack([0 * y + 882, y + 50, z + 90])[np.hypot(y, z) < 63]
     exact = wake.flow_at(farm, points).mean()
     for rotor, tolerance in {"disc": 0.002, "blur": 0.01}.items():
-        assert wake.replace(rotor=rotor).solve(farm).speed[0, 1] == pytest.approx(exact, tolerance)
+        assert wake.changed(rotor=rotor).solve(farm).speed[0, 1] == pytest.approx(exact, tolerance)
 
 
 @presets
@@ -232,7 +232,7 @@ def test_bad_models_are_named():
     with pytest.raises(wfc.DesignError, match="ka must be zero or more"):
         G(ka=-1)
     with pytest.raises(wfc.DesignError, match="Did you mean 'alpha'"):
-        G().replace(alfa=1)
+        G().changed(alfa=1)
 
 
 def test_annual_energy_is_that_of_floris():
@@ -266,7 +266,7 @@ def test_the_steady_plant_settles_on_the_model(wake):
         wfc.Source("heading_setpoint", [260, 280, 272]),
         wfc.Source("power_setpoint", limit),
     ]
-    loop = wfc.Diagram([*commands, wfc.SteadyFarm(ROW, wind, wake)])
+    loop = wfc.Diagram([*commands, wfc.SteadyFarm(ROW, wind, wake=wake)])
     power = wfc.simulate(loop, 90)["power"].values
     expected = wake.power(ROW, 272, 9, 0.07, [12, -8, 0], power_setpoint=limit)[0]
     np.testing.assert_allclose(power[-1], expected, rtol=1e-6)

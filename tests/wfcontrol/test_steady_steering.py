@@ -12,7 +12,7 @@ WAKE, FARM = wfc.GaussianWake.calibrated(), wfc.Farm.grid(3, 2, (5, 3), "dtu_10m
 
 
 def estimates(wind, duration=500, sensors=None, extra=()):
-    plant = wfc.SteadyFarm(FARM, wind, WAKE, dt=5, sensors=sensors)
+    plant = wfc.SteadyFarm(FARM, wind, wake=WAKE, dt=5, sensors=sensors)
     estimator = wfc.AmbientEstimator(FARM, WAKE, measurement_dt=5)
     return wfc.simulate(wfc.Diagram([plant, estimator, *extra]), duration)
 

@@ -116,7 +116,7 @@ def test_a_page_is_rebuilt_from_the_stored_runs_alone(capsys):
 
 def test_the_analysis_alone_gives_the_margins_of_the_loop(capsys):
     small = ["--set", "rows=2", "--set", "columns=1", "--controllers", "pi"]
-    assert main(["analyze", "power-tracking", *small, "--wire", "power_setpoint"]) == 0
+    assert main(["analyze", "power-tracking", *small, "--open-at", "power_setpoint"]) == 0
     study = make_request("power-tracking", {"rows": 2, "columns": 1}).study
     linear = study.diagram("pi", 1).linearize(at=300, seed=1)
     assert f"{wfc.margins(linear.loop_at('power_setpoint')).phase:.3g}" in capsys.readouterr().out

@@ -100,7 +100,8 @@ def analyze(
     controllers: options.Controllers = None,
     changes: options.Changes = None,
     wire: Annotated[
-        str | None, Option(metavar="SIGNAL", help="Open each controller's loop at this signal.")
+        str | None,
+        Option("--open-at", metavar="SIGNAL", help="Open each controller's loop at this signal."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For analysis.html. Default: results.")
@@ -119,7 +120,9 @@ def analyze(
         progress.say("Linearising")
         sections = list(wire_sections(request, wire) if wire else analysis_sections(request))
     if not sections:
-        raise typer.BadParameter("these controllers need a signal to open at", param_hint="--wire")
+        raise typer.BadParameter(
+            "these controllers need a signal to open at", param_hint="--open-at"
+        )
     path = unused(
         out / "analysis.html" if out else Path("results", f"{request.study.name}-analysis.html")
     )

@@ -61,7 +61,7 @@ class AmbientEstimator(Diagram):
     --------
     >>> import wfcontrol as wfc
     >>> farm, wake = Farm([0, 630], [0, 0]), GaussianWake()
-    >>> plant = wfc.SteadyFarm(farm, wfc.Wind(9, 270, 0.1), wake)
+    >>> plant = wfc.SteadyFarm(farm, wfc.Wind(9, 270, 0.1), wake=wake)
     >>> run = wfc.simulate(Diagram([plant, AmbientEstimator(farm, wake)]), duration=420)
     >>> [round(float(run[f"{name}_estimate"][-1]), 2) for name in ("speed", "recovery")]
     [9.0, 0.1]

@@ -32,7 +32,7 @@ def analysis(study: DynamicSteering, controllers: list[str], seed: int) -> Itera
     yaw = study.table(now.direction, now.speed)[0]
     if not yaw.any():
         return
-    linear = steering_model(model.farm, model.wind, model.wake, yaw / 2, model.dt).system
+    linear = steering_model(model.farm, model.wind, model.dt, wake=model.wake, yaw=yaw / 2).system
     mover, n = int(np.abs(yaw).argmax()), len(yaw)
     column = linear[:n, mover]
     figure = Figure(figsize=(10, 4.6), layout="constrained")

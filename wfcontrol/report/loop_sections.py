@@ -9,14 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.coverage import Coverage
-from blocks.analysis.margins import Margins, margins
+from blocks.analysis.margins import MARGIN_HEADER, margin_cells, margins
 from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.core.loop import Loop
 from wfcontrol.io.request import Request
 from wfcontrol.report.sections import Section
-
-MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
 
 
 @dataclass(frozen=True)
@@ -25,11 +23,6 @@ class LoopCheck:
 
     loop: Loop
     measured: MeasuredResponse | None = None
-
-
-def margin_cells(found: Margins) -> list[str]:
-    values = found.gain, found.phase, found.delay, found.disk
-    return ["yes" if found.stable else "NO", *(f"{value:.3g}" for value in values)]
 
 
 def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Section]:

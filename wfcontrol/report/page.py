@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
+from blocks.core.display import embedded
 from blocks.core.errors import DataError, DesignError, WiringError
 from blocks.core.files import atomic_path
 from blocks.core.stored import package_version
@@ -29,7 +27,6 @@ from wfcontrol.report.sections import Section, diagram_section
 from wfcontrol.studies.plants import PLANTS
 from wfcontrol.studies.reading import ReadingSettings
 
-_PIXELS_PER_INCH = 96
 _PAGES: dict[str, Any] = {
     "power-tracking": power_tracking,
     "wake-tracking": wake_tracking,
@@ -69,7 +66,7 @@ def write_page(
         controllers=request.controllers,
         rows=comparison.rows() if comparison else [],
         meanings={metric.label: metric.meaning for metric in METRICS.values()},
-        sections=[(part, part.figure and _embedded(part.figure)) for part in sections],
+        sections=[(part, part.figure and embedded(part.figure)) for part in sections],
         files={role: Path(name).name for role, name in request.files.items()},
         settings=[
             (key, value, fields[key].description)
@@ -92,11 +89,3 @@ def _as_far_as_possible(title: str, sections: Iterable[Section]) -> list[Section
     except (DataError, DesignError, WiringError) as error:
         made.append(Section(title, f"Left out: {error}"))
     return made
-
-
-def _embedded(figure: Figure) -> tuple[str, int]:
-    """A PNG as base 64, fine enough for dense screens, and its width in CSS pixels."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=1.5 * _PIXELS_PER_INCH, metadata={"Software": None})
-    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
-    return base64.b64encode(buffer.getvalue()).decode(), width

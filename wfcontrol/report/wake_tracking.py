@@ -9,17 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.coverage import observability
+from blocks.analysis.margins import MARGIN_HEADER, margin_cells
 from blocks.analysis.measurement import measure_response
 from blocks.analysis.response import frequency_response
 from blocks.analysis.robustness import robustness
 from blocks.core.angles import angle_difference
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.loop_sections import (
-    MARGIN_HEADER,
     LoopCheck,
     coverage_section,
     loop_sections,
-    margin_cells,
 )
 from wfcontrol.report.sections import Section, legend_on_top
 from wfcontrol.studies.wake_tracking import WakeTracking

@@ -105,7 +105,7 @@ class DynamicSteering(steering.Steering):
         span = 2 * np.hypot(*farm.positions.T).max()
         points = int(np.clip(span / (FLORIDynPhysics.wake_speed * slowest * _DT), 16, 200))
         return FLORIDyn(
-            farm, Wind(*self.wind.at(0.0)), self.wake, _DT, physics=FLORIDynPhysics(points)
+            farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=FLORIDynPhysics(points)
         )
 
     def _table(self, limit: float, uncertainty: float) -> YawTable:

@@ -29,7 +29,7 @@ class Own:
             return self.arguments[argument]
         if not callable(made):
             return getattr(made, "settings", {}).get(argument)
-        known = _parameters(made).get(argument)
+        known = inspect.signature(made).parameters.get(argument)
         return None if known is None or known.default is known.empty else known.default
 
     def blocks(self, **offered: Any) -> list[Block]:
@@ -48,7 +48,7 @@ class Own:
         return listed
 
     def _call(self, maker: Any, offered: Mapping[str, Any], label: str) -> Any:
-        parameters = _parameters(maker)
+        parameters = inspect.signature(maker).parameters
         if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
             for name in self.arguments.keys() - parameters.keys():
                 raise DataError(f"{label} has no argument '{name}'. {suggestion(name, parameters)}")
@@ -58,9 +58,3 @@ class Own:
             raise
         except Exception as error:
             raise DataError(f"{label} raised {type(error).__name__}: {error}") from error
-
-
-def _parameters(maker: Any) -> Mapping[str, inspect.Parameter]:
-    if inspect.isclass(maker):  # The metaclass of blocks hides their signature.
-        return dict(list(inspect.signature(maker.__init__).parameters.items())[1:])
-    return inspect.signature(maker).parameters

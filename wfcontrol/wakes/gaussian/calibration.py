@@ -133,7 +133,7 @@ def calibrate(
     names, low, span = _ranges(coefficients)
 
     def model(shares: Array) -> GaussianWake:
-        return wake.replace(**dict(zip(names, (low + span * shares).tolist(), strict=True)))
+        return wake.changed(**dict(zip(names, (low + span * shares).tolist(), strict=True)))
 
     def residuals(shares: Array) -> Array:
         trial = model(shares)

@@ -102,7 +102,7 @@ class GaussianWake(Parameters):
         """Our fit to steady large-eddy simulations of NREL 5 MW farms in neutral air."""
         return cls(**presets.CALIBRATED)
 
-    def replace(self, **changes: Any) -> Self:
+    def changed(self, **changes: Any) -> Self:
         """A copy with other choices or coefficients."""
         require_known(changes, [field.name for field in fields(self)], "GaussianWake")
         return replace(self, **changes)
