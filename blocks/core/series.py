@@ -68,6 +68,8 @@ class Profile:
 
     def over(self, times: Iterable[float], compass: bool | None = False) -> Array:
         """The values as (time, size)."""
+        if self._function is None and self.size == 1 and not (compass or self._hold):
+            return np.interp(np.fromiter(times, float), self._times, self._filled[:, 0])[:, None]
         return np.array([self.at(float(time), compass) for time in times])
 
     def _check(self, what: str) -> None:

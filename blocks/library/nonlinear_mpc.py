@@ -126,10 +126,11 @@ class NonlinearMPC(Block):
 
         start = (state.plan / self._scale).ravel()
         try:
+            first = scaled(start)
             best, value, about = fmin_l_bfgs_b(
-                scaled,
+                lambda flat: first if np.array_equal(flat, start) else scaled(flat),
                 start,
-                approx_grad=not isinstance(scaled(start), tuple),
+                approx_grad=not isinstance(first, tuple),
                 bounds=self._bounds,
                 maxiter=self._iterations,
                 maxfun=20 * self._iterations * (len(start) + 1),

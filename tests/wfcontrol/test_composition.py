@@ -10,7 +10,7 @@ WAKE, SHORT = wfc.GaussianWake.calibrated(), wfc.FLORIDynPhysics(60)
 PLANTS = {
     "turbulent": lambda: wfc.TurbulentFarm(FARM, WIND),
     "steady": lambda: wfc.SteadyFarm(FARM, WIND),
-    "floridyn": lambda: wfc.FLORIDyn(FARM, WIND, physics=SHORT),
+    "floridyn": lambda: wfc.FLORIDyn(FARM, WIND, dt=1, physics=wfc.FLORIDynPhysics(240)),
     "rows": lambda: wfc.RowFarm(FARM, WIND),
     "wfsim": lambda: wfc.WFSim(FARM, WIND, dt=2),
 }
@@ -55,8 +55,8 @@ def test_a_lidar_loop_holds_the_wake(plant):
     loop = [wfc.Source("wanted", -15), wfc.Sum(["wanted", "-wake_position"], "error")]
     loop += [wfc.PID("error", "yaw", ki=-0.004, dt=10, limits=(-30, 30))]
     loop += [wfc.YawCommand(FARM, 0, 270), lidar, wfc.WakeEstimator(lidar)]
-    position = wfc.simulate(wfc.Diagram(loop), 900)["wake_position"]
-    assert float(position[-30:].mean()) == pytest.approx(-15, abs=6)
+    position = wfc.simulate(wfc.Diagram(loop), 1100)["wake_position"]
+    assert float(position[-500:].mean()) == pytest.approx(-15, abs=6)
 
 
 def test_steering_and_tracking_run_together():

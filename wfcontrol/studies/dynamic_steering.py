@@ -25,8 +25,8 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies import steering
+from wfcontrol.studies.plants import chains_across
 from wfcontrol.studies.signals import wandering_direction
-from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 
 _HORIZONS: dict[str, float | Literal["shifted"]] = {
     "mpc-500": 500,
@@ -100,13 +100,9 @@ class DynamicSteering(steering.Steering):
 
     @cached_property
     def model(self) -> FLORIDyn:
-        """Its chains just cross the farm in the slowest wind."""
-        farm, slowest = self.inputs.farm, max(self.table_axes()[1].min() - 1, 3.0)
-        span = 2 * np.hypot(*farm.positions.T).max()
-        points = int(np.clip(span / (FLORIDynPhysics.wake_speed * slowest * _DT), 16, 200))
-        return FLORIDyn(
-            farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=FLORIDynPhysics(points)
-        )
+        farm = self.inputs.farm
+        physics = chains_across(farm, self.table_axes()[1].min() - 1, _DT, most=200)
+        return FLORIDyn(farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=physics)
 
     def _table(self, limit: float, uncertainty: float) -> YawTable:
         (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence

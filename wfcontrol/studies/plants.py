@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
 from blocks.core.errors import DataError, suggestion
@@ -12,6 +14,7 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.own import Own
 from wfcontrol.wakes.disc_flow import WFSimPhysics
+from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 
 PLANTS = {
     "turbulent": "TurbulentFarm",
@@ -33,6 +36,8 @@ def make_plant(name: str, farm: Farm, wind: Wind, dt: float = 1.0, **options: An
     if name == "wfsim":
         # At full speed its wake arrives when that of Raach's published model does.
         options["physics"] = WFSimPhysics(time_scale=1.0)
+    if name == "floridyn":
+        options["physics"] = chains_across(farm, 0.7 * wind.at(0.0).speed, dt, most=5000)
     if name in PLANTS:
         return import_object(f"wfcontrol._api:{PLANTS[name]}")(farm, wind, dt=dt, **options)
     blocks = Own(name).blocks(farm=farm, wind=wind, dt=dt, **options)
@@ -40,3 +45,9 @@ def make_plant(name: str, farm: Farm, wind: Wind, dt: float = 1.0, **options: An
     for signal in {"power", "thrust"} - {plant.signal_of(port.name) for port in plant.outputs}:
         raise DataError(f"The plant {name} must emit '{signal}' for each turbine")
     return plant
+
+
+def chains_across(farm: Farm, slowest: float, dt: float, most: int) -> FLORIDynPhysics:
+    """With just enough points to cross the farm in the slowest wind."""
+    span, stride = 2 * np.hypot(*farm.positions.T).max(), FLORIDynPhysics.wake_speed * dt
+    return FLORIDynPhysics(int(np.clip(span / (stride * max(slowest, 3.0)), 16, most)))
