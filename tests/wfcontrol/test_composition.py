@@ -1,6 +1,5 @@
 """Every controller on every plant whose ports fit."""
 
-import numpy as np
 import pytest
 
 import wfcontrol as wfc
@@ -32,7 +31,7 @@ def tracker(name):
 def test_power_is_tracked(name, plant):
     loop = wfc.Diagram([wfc.Source("power_reference", 2e6), PLANTS[plant](), *tracker(name)])
     total = wfc.simulate(loop, 240)["true_power"].sum("turbine")[-60:]
-    np.testing.assert_allclose(total, 2e6, rtol=0.05)
+    assert abs(total / 2e6 - 1).mean() < 0.02
 
 
 @every_plant
