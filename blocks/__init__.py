@@ -10,11 +10,12 @@ from blocks.analysis.transient import PolesAndZeros, StepResponse, poles_and_zer
 from blocks.core.angles import angle_difference, circular_mean, wrap_compass
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError, DesignError, SimulationError, WiringError
+from blocks.core.errors import DataError, DataWarning, DesignError, SimulationError, WiringError
 from blocks.core.function import block
 from blocks.core.linear_model import LinearModel
 from blocks.core.linearize import Linearization
 from blocks.core.loop import Loop
+from blocks.core.model_file import load_model
 from blocks.core.port import Port
 from blocks.core.run import Run
 from blocks.core.simulate import simulate
@@ -54,6 +55,7 @@ __all__ = [
     "Block",
     "Coverage",
     "DataError",
+    "DataWarning",
     "DeadBand",
     "Delay",
     "DesignError",
@@ -109,6 +111,7 @@ __all__ = [
     "hinfsyn",
     "identify",
     "identify_subspace",
+    "load_model",
     "margins",
     "measure_response",
     "mixsyn",

@@ -62,7 +62,9 @@ def page() -> str:
         title = "For any plant" if package == "blocks" else folder.capitalize()
         summary = (inspect.getdoc(block) or "").splitlines()[0]
         ports = f"- In: {_ports(block, 'in')}\n- Out: {_ports(block, 'out')}"
-        sections.setdefault(title, []).append(f"### {type(block).__name__}\n\n{summary}\n\n{ports}\n")
+        sections.setdefault(title, []).append(
+            f"### {type(block).__name__}\n\n{summary}\n\n{ports}\n"
+        )
     return "\n".join([_HEAD, *(f"## {k}\n\n" + "\n".join(v) for k, v in sections.items())])
 
 

@@ -14,7 +14,7 @@ autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource",
 autodoc_inherit_docstrings = False
 
 _DOCS = Path(__file__).parent
-_INNER = "lag_weight, start_flow, reach, rotor_deficit, residuals, pruned, negated, complement, from_rows"
+_INNER = "lag_weight, start_flow, reach, rotor_deficit, pruned, negated, complement, from_rows"
 
 
 def _reference() -> str:
@@ -28,7 +28,12 @@ def _reference() -> str:
         lines += [folder, "-" * len(folder), ""]
         for name in names:
             if inspect.isclass(getattr(wfc, name)):
-                lines += [f".. autoclass:: {name}", "   :members:", f"   :exclude-members: {_INNER}", ""]
+                lines += [
+                    f".. autoclass:: {name}",
+                    "   :members:",
+                    f"   :exclude-members: {_INNER}",
+                    "",
+                ]
             else:
                 lines += [f".. autofunction:: {name}", ""]
     return "\n".join(lines)
@@ -39,7 +44,9 @@ def _tutorial(script: str) -> str:
     page = []
     for kind, cell in re.findall(r"(?ms)^# %%(.*?)\n(.*?)(?=^# %%|\Z)", script):
         is_text = "markdown" in kind
-        page.append(re.sub(r"(?m)^# ?", "", cell) if is_text else f"```python\n{cell.strip()}\n```\n")
+        page.append(
+            re.sub(r"(?m)^# ?", "", cell) if is_text else f"```python\n{cell.strip()}\n```\n"
+        )
     return "\n".join(page)
 
 

@@ -20,7 +20,11 @@ from wfcontrol.estimators.row_estimator import RowEstimator
 from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.experiments.sweep import compare, sweep
 from wfcontrol.experiments.tuning import tune_study
-from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
+from wfcontrol.io.export import export
+from wfcontrol.io.measurements import measured_power, replay
+from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
+from wfcontrol.io.sites.floris import FlorisInput, read_floris
+from wfcontrol.io.time_series import read_scada, read_series, read_signal, read_wind
 from wfcontrol.plants.actuators import Actuators
 from wfcontrol.plants.blade_loads import BladeLoads
 from wfcontrol.plants.floridyn import FLORIDyn
@@ -65,6 +69,7 @@ __all__ = [
     "FLORIDynNoise",
     "FLORIDynPhysics",
     "Farm",
+    "FlorisInput",
     "FlowEstimator",
     "FlowNoise",
     "FlowPhysics",
@@ -104,14 +109,21 @@ __all__ = [
     "calibrate",
     "compare",
     "damage_equivalent_load",
+    "export",
     "fit_wakes",
+    "measured_power",
     "optimize_yaw",
     "pjm_score",
     "read_farm",
+    "read_floris",
+    "read_scada",
+    "read_series",
     "read_signal",
     "read_turbine",
     "read_wind",
+    "read_wind_rose",
     "regulation_signal",
+    "replay",
     "steering_model",
     "sweep",
     "tune_study",

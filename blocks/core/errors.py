@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -17,6 +19,10 @@ class DesignError(ValueError):
 
 class DataError(ValueError):
     """A file or a series of numbers cannot be used."""
+
+
+class DataWarning(UserWarning):
+    """Something in a file was left out, put in order or filled in."""
 
 
 class SimulationError(DataError):
@@ -36,6 +42,19 @@ class SimulationError(DataError):
         super().__init__(message)
         self.block, self.signal, self.time = block, signal, time
         self.run: Any = None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts a file's name before the errors that its contents cause."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{source}: {error}") from None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

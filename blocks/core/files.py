@@ -11,12 +11,17 @@ from pathlib import Path
 from blocks.core.errors import DataError
 
 
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise DataError(f"{path} exists already. Choose another name, or remove it.")
+
+
 @contextmanager
 def atomic_path(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once it has been written."""
     target = Path(path)
-    if target.exists() and not overwrite:
-        raise DataError(f"{target} exists already. Choose another name, or remove it.")
+    if not overwrite:
+        refuse_existing(target)
     scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -52,6 +52,10 @@ class Profile:
         """All values of a series or a constant; the first of a function."""
         return self._values
 
+    def without_gaps(self, compass: bool) -> Array:
+        """All values of a series, filled by its rule."""
+        return self._filled_angles if compass else self._filled
+
     def at(self, time: float, compass: bool | None = False) -> Array:
         """The value at one time. A series keeps its end values beyond its ends."""
         if self._function is not None:

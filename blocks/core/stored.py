@@ -30,16 +30,7 @@ class StoredFormat(NamedTuple):
         }
 
     def load(self, path: str | PathLike[str]) -> xr.Dataset:
-        import xarray as xr
-
-        if not Path(path).is_file():
-            raise DataError(f"{path}: no such file")
-        try:
-            dataset = xr.load_dataset(
-                path, engine="h5netcdf", decode_times=False, decode_timedelta=False
-            )
-        except (OSError, ValueError, KeyError) as error:
-            raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
+        dataset = load_dataset(path)
         self.check(dataset.attrs, path)
         return dataset
 
@@ -51,6 +42,17 @@ class StoredFormat(NamedTuple):
                 f"{path} has {self.noun} format {version}, and this release reads format "
                 f"{self.version}. Upgrade wfcontrol."
             )
+
+
+def load_dataset(path: str | PathLike[str]) -> xr.Dataset:
+    import xarray as xr
+
+    if not Path(path).is_file():
+        raise DataError(f"{path}: no such file")
+    try:
+        return xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError, KeyError) as error:
+        raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
 
 
 def package_version() -> str:

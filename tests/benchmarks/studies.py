@@ -16,17 +16,25 @@ def measured(*arguments):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "wfcontrol", "run", *arguments, "--out", folder]
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+        process = psutil.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.2)
         assert process.returncode == 0
-        return process.stdout.read().rpartition("Report:")[0], time.perf_counter() - start, peak / 1e9
+        return (
+            process.stdout.read().rpartition("Report:")[0],
+            time.perf_counter() - start,
+            peak / 1e9,
+        )
 
 
 def main():
     for name in STUDIES:
         table, seconds, memory = measured(name)
-        print(f"{table}  {name}: {seconds:.0f} s, {memory:.2f} GB (target about 120 s)\n", flush=True)
+        print(
+            f"{table}  {name}: {seconds:.0f} s, {memory:.2f} GB (target about 120 s)\n", flush=True
+        )

@@ -45,9 +45,9 @@ def sweep(
     signals: Annotated[bool, Option(help="Store each run's signals, beside its scores.")] = True,
 ) -> None:
     """Run a study for every combination of some settings."""
-    from blocks.core.files import atomic_path
     from wfcontrol.experiments.results import unused
     from wfcontrol.experiments.sweep import sweep as run_sweep
+    from wfcontrol.io.export import export
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     extent = {"controllers": controllers, "duration": duration, "seeds": seeds}
@@ -55,8 +55,7 @@ def sweep(
     axes = {key: _values(text, ",") for key, text in _pairs(over, "--over").items()}
     folder = out or Path("results", f"{Path(study).stem}-sweep")
     scores = run_sweep(study, axes, out=folder, signals=signals, workers=workers, **_clean(given))
-    with atomic_path(path := unused(folder / "sweep.nc")) as scratch:
-        scores.to_netcdf(scratch, engine="h5netcdf")
+    export(scores, path := unused(folder / "sweep.nc"))
     _print_means(scores)
     print(f"All metrics: {path}")
     if (scores["error"] != "").any():

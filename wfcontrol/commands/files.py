@@ -1,5 +1,124 @@
-"""Putting measured data to work."""
+"""Putting measured data to work, and converting results."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer import Argument, Option
+
+from wfcontrol.commands import options
+
+if TYPE_CHECKING:
+    from wfcontrol.site.farm import Farm
 
 app = typer.Typer()
+
+_Scada = Annotated[list[Path], Argument(metavar="FILE...", help="SCADA, or a simulator's logs.")]
+_Layout = Annotated[Path, Option(metavar="FILE", help="x and y (m), FLORIS or windIO.")]
+_Reading = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="How to read, like units=power:kW or gaps=hold."),
+]
+
+
+@app.command()
+def identify(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A step test, or any series at rest at first.")
+    ],
+    cause: Annotated[str | None, Option("--input", metavar="COLUMN")] = None,
+    effect: Annotated[str | None, Option("--output", metavar="COLUMN")] = None,
+    poles: int = 2,
+    zeros: int = 1,
+    delay: Annotated[str, Option(metavar="S|fit")] = "fit",
+    changes: _Reading = None,
+    out: Annotated[Path, Option(metavar="DIR", help="For the figure and the model.")] = Path(
+        "results"
+    ),
+) -> None:
+    """Fit a transfer function, and draw its fit and Bode plot."""
+    from wfcontrol.experiments.results import unused
+    from wfcontrol.experiments.step_test import identify_columns, save_identified
+    from wfcontrol.io.time_series import read_series
+
+    data = read_series(file, **options.study_options(changes))
+    test = identify_columns(data, cause, effect, poles=poles, zeros=zeros, delay=delay)
+    print(test)
+    save_identified(test, folder := unused(out / f"{file.stem.replace('.', '-')}-model"))
+    print(f"fit.png, model.nc and model.mat are in {folder}")
+
+
+@app.command()
+def replay(
+    files: _Scada,
+    layout: _Layout,
+    turbine: options.Turbine = None,
+    estimator: Annotated[
+        str, Option(metavar="NAME", help="ambient, floridyn, flow, rows, or file.py:Class.")
+    ] = "ambient",
+    changes: _Reading = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help=".nc, .csv or .parquet.")] = None,
+) -> None:
+    """Run an estimator on measurements."""
+    from blocks.core.files import refuse_existing
+    from wfcontrol.experiments.estimators import estimator_for
+    from wfcontrol.experiments.results import unused
+    from wfcontrol.io.export import export
+    from wfcontrol.io.measurements import replay as run_on
+    from wfcontrol.io.time_series import read_scada
+
+    reading, path = options.study_options(changes), out or unused(Path("results", "replay.nc"))
+    if path.suffix.lower() not in (".nc", ".csv", ".parquet"):
+        raise typer.BadParameter("it must end in .nc, .csv or .parquet", param_hint="--out")
+    refuse_existing(path)
+    farm, data = _farm(layout, turbine, reading), read_scada(files, **reading)
+    export(run := run_on(estimator_for(estimator, farm, data), data, progress=True), path)
+    print(f"{', '.join(name for name in run if name not in data and '.' not in name)}: {path}")
+
+
+@app.command()
+def calibrate(
+    files: _Scada,
+    layout: _Layout,
+    turbine: options.Turbine = None,
+    fit: Annotated[str, Option(metavar="A,B", help="Coefficients of GaussianWake.")] = "ka,beta",
+    turbulence: Annotated[float, Option(help="The site's intensity.")] = 0.06,
+    changes: _Reading = None,
+) -> None:
+    """Fit the calibrated wake model to a farm's mean powers."""
+    from wfcontrol.io.measurements import measured_power
+    from wfcontrol.io.time_series import read_scada
+    from wfcontrol.wakes.gaussian.calibration import calibrate as fitted
+    from wfcontrol.wakes.gaussian.model import GaussianWake
+
+    reading = options.study_options(changes)
+    farm, data = _farm(layout, turbine, reading), read_scada(files, **reading)
+    wake = GaussianWake.calibrated()
+    measured = measured_power(farm, wake, data, turbulence=turbulence)
+    names = [name.strip() for name in fit.split(",")]
+    print(result := fitted(wake, measured, names, outliers_beyond=0.1))
+    values = ", ".join(f"{name}={value:.4g}" for name, value in result.values.items())
+    print(f"In Python: wfcontrol.GaussianWake.calibrated().changed({values})")
+
+
+@app.command()
+def export(
+    file: Annotated[Path, Argument(metavar="FILE", help="A run, sweep, yaw table or model (.nc).")],
+    to: Annotated[Path, Argument(metavar="TO", help=".csv or .parquet; .mat for a model.")],
+) -> None:
+    """Write a stored result in another tool's format."""
+    from wfcontrol.experiments.results import load_result
+    from wfcontrol.io.export import export as write
+
+    write(load_result(file), to)
+    print(f"Wrote {to}")
+
+
+def _farm(layout: Path, turbine: str | None, reading: dict[str, Any]) -> Farm:
+    from wfcontrol.io.site_files import read_farm
+    from wfcontrol.io.study_inputs import turbine_named
+    from wfcontrol.studies.reading import ReadingSettings
+
+    return read_farm(layout, turbine_named(turbine, ReadingSettings.checked(reading)), **reading)

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from blocks.core import model_file
 from blocks.core.errors import DataError, SimulationError
 from blocks.core.progress import Progress
+from blocks.core.run import FORMAT as RUN_FORMAT
 from blocks.core.run import Run
+from blocks.core.stored import load_dataset
+from wfcontrol.controllers import yaw_table
 from wfcontrol.io.manifest import MANIFEST, read_manifest, write_manifest
 from wfcontrol.io.request import Request
 from wfcontrol.report.comparison import Comparison, run_comparison
@@ -77,6 +83,17 @@ def rebuild_report(folder: Path) -> Path:
         Comparison.of(study, names, seeds, scores, runs), replace(request, seeds=seeds), path
     )
     return path
+
+
+def load_result(path: Path) -> Any:
+    """Whatever a NetCDF file of ours holds."""
+    data = load_dataset(path)
+    loaders: dict[str, Callable[[Path], Any]] = {
+        RUN_FORMAT.name: Run.load,
+        yaw_table.FORMAT.name: yaw_table.YawTable.load,
+        model_file.FORMAT.name: model_file.load_model,
+    }
+    return loaders.get(data.attrs.get("format", ""), lambda _: data)(path)
 
 
 def unused(path: Path) -> Path:

@@ -23,8 +23,9 @@ from wfcontrol.studies.frequency_regulation import FrequencyRegulation
 from wfcontrol.studies.own import Own
 from wfcontrol.studies.plants import PLANTS
 from wfcontrol.studies.power_tracking import PowerTracking
+from wfcontrol.studies.reading import SettingError
 from wfcontrol.studies.steady_steering import SteadySteering
-from wfcontrol.studies.study import Inputs, SettingError, Settings, Study
+from wfcontrol.studies.study import Inputs, Settings, Study
 from wfcontrol.studies.wake_tracking import WakeTracking
 
 STUDIES: Mapping[str, type[Study]] = {

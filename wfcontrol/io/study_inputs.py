@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from blocks.core.errors import DataError
-from wfcontrol.io.readers import read_farm, read_signal, read_turbine, read_wind
-from wfcontrol.site.farm import Farm
+from wfcontrol.io.site_files import farm_from, read_turbine
+from wfcontrol.io.time_series import read_signal, read_wind
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.reading import ReadingSettings
 from wfcontrol.studies.study import Inputs, Settings
 
 FILES = ("layout", "turbine", "wind", "reference")
@@ -20,12 +19,17 @@ def read_inputs(
     files: Mapping[str, str], settings: Settings, duration: float | None
 ) -> tuple[Inputs, dict[str, str]]:
     """The inputs, and the settings that do not apply, each with what decides it instead."""
-    farm = _farm(files, settings)
+    turbine = turbine_named(files.get("turbine"), settings)
+    if "layout" in files:
+        farm = farm_from(Path(files["layout"]), turbine, settings.default_turbine, settings)
+    else:
+        farm = settings.default_farm(turbine or Turbine.built_in(settings.default_turbine))
     wind = Wind(settings.speed, settings.direction, settings.turbulence)
-    reading: dict[str, Any] = {"gaps": settings.gaps, "decimal": settings.decimal}
     if "wind" in files:
-        wind = read_wind(files["wind"], wind, **reading)
-    reference = read_signal(files["reference"], **reading) if "reference" in files else None
+        wind = read_wind(files["wind"], wind, **settings.reading)
+    reference = (
+        read_signal(files["reference"], **settings.reading) if "reference" in files else None
+    )
     inputs = Inputs(farm, wind, reference, duration, "wind" in files)
     return inputs, _overruled(settings, files, wind)
 
@@ -34,27 +38,17 @@ def is_file_name(turbine: str) -> bool:
     return bool(Path(turbine).suffix) or len(Path(turbine).parts) > 1
 
 
-def _farm(files: Mapping[str, str], settings: Settings) -> Farm:
-    name = files.get("turbine", settings.default_turbine)
-    if not is_file_name(name):
-        turbine = Turbine.built_in(name)
-    elif not Path(name).exists():
-        raise DataError(f"{name}: no such file")
-    elif settings.diameter is None:
-        raise DataError(f"{name} holds curves only. Give the rotor's size: --set diameter=METRES")
-    else:
-        # Between equal turbines only differences in height count, so any height will do.
-        height = settings.hub_height or settings.diameter
-        turbine = read_turbine(name, settings.diameter, height, decimal=settings.decimal)
-    if "layout" in files:
-        return read_farm(files["layout"], turbine, decimal=settings.decimal)
-    return settings.default_farm(turbine)
+def turbine_named(name: str | None, options: ReadingSettings) -> Turbine | None:
+    """A built-in one, or that of a file."""
+    if name is None:
+        return None
+    return read_turbine(name, **options.reading) if is_file_name(name) else Turbine.built_in(name)
 
 
 def _overruled(settings: Settings, files: Mapping[str, str], wind: Wind) -> dict[str, str]:
     overruled = dict.fromkeys(settings.layout_settings if "layout" in files else (), "the layout")
     if not is_file_name(files.get("turbine", "")):
-        overruled |= dict.fromkeys(["diameter", "hub_height"], "the built-in turbine")
+        overruled |= dict.fromkeys(["diameter", "hub_height", "rated_power"], "the turbine")
     for key in ("speed", "direction", "turbulence"):
         if isinstance(getattr(wind, key), tuple):
             overruled[key] = "the wind file"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +74,8 @@ class Turbine(Rotor):
     >>> int(turbine.available_power(8)), int(turbine.thrust(8)), int(turbine.thrust(8, power=1e6))
     (1771165, 384003, 176078)
     """
+
+    BUILT_IN: ClassVar = tuple(_BUILT_IN)
 
     name: str
     diameter: float

@@ -1,17 +1,76 @@
-"""The settings that say how to read a study's files."""
+"""The options that say how to read the user's files, in a study and in every reader."""
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from pydantic import Field
 
+from blocks.core.errors import DataError, suggestion
+
+
+class SettingError(DataError):
+    """Says which option is at fault, so that a file can name its line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _pairs(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not all(":" in part for part in value.split(",")):
+        raise ValueError("give pairs, like power:kW,wind_speed:knots")
+    return dict(map(str.strip, part.split(":", 1)) for part in value.split(","))
+
+
+_Pairs = Annotated[dict[str, str] | None, pydantic.BeforeValidator(_pairs)]
+
 
 class ReadingSettings(pydantic.BaseModel):
-    diameter: float | None = Field(None, gt=0, description="Rotor diameter of a turbine file (m)")
-    hub_height: float | None = Field(None, gt=0, description="Hub height of a turbine file (m)")
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    diameter: float | None = Field(None, gt=0, description="Rotor diameter of a turbine table (m)")
+    hub_height: float | None = Field(None, gt=0, description="Its hub height (m)")
+    rated_power: float | None = Field(None, gt=0, description="Of a ROSCO rotor table (W)")
     gaps: Literal["refuse", "interpolate", "hold"] = Field(
         "refuse", description="Empty cells in time series: refuse, interpolate or hold"
     )
-    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of the files")
+    duplicates: Literal["refuse", "first", "last"] = Field(
+        "refuse", description="Rows of one time that differ: refuse, first or last"
+    )
+    missing: float | None = Field(None, description="A number that stands for no value, like -999")
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark")
+    dates: Literal["day-first", "month-first"] | None = Field(
+        None, description="How to read 01/02/2024: day-first or month-first"
+    )
+    timezone: str | None = Field(None, description="Of dates that have none, like Europe/Paris")
+    encoding: str | None = Field(None, description="A code page, like cp1251")
+    sheet: str | None = Field(None, coerce_numbers_to_str=True, description="Of an Excel file")
+    headers: _Pairs = Field(None, description="Headers, like x:Rechtswert,power:Pwr_*")
+    units: _Pairs = Field(None, description="Where headers have none, like power:kW")
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], others: Sequence[str] = ()) -> Self:
+        """The settings, or a one-line error about the first that is wrong."""
+        for key in [key for key in values if key not in cls.model_fields]:
+            hint = suggestion(key, [*cls.model_fields, *others])
+            raise SettingError(key, f"There is no setting '{key}'. {hint}")
+        for key, value in values.items():
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise SettingError(key, f"The setting {key} takes no yes or no")
+        try:
+            return cls.model_validate(values)
+        except pydantic.ValidationError as error:
+            fault = error.errors()[0]
+            key, problem = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+            message = f"The setting {key}={str(fault['input'])[:60]} is wrong: {problem}"
+            raise SettingError(key, message) from None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """These options alone, for a reader."""
+        return self.model_dump(include=set(ReadingSettings.model_fields))

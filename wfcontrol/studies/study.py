@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import pydantic
 from pydantic import Field
 
 from blocks.core.block import Block
 from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError, suggestion
 from blocks.core.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
@@ -21,18 +20,8 @@ from wfcontrol.studies.plants import PLANTS, check_plant_name, make_plant
 from wfcontrol.studies.reading import ReadingSettings
 
 
-class SettingError(DataError):
-    """Says which option is at fault, so that a file can name its line."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
 class Settings(ReadingSettings):
     """The settings that all studies share."""
-
-    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
     direction: float = Field(270.0, description="Where the wind comes from (deg)")
@@ -50,23 +39,6 @@ class Settings(ReadingSettings):
 
     def default_farm(self, turbine: Turbine) -> Farm:
         raise NotImplementedError
-
-    @classmethod
-    def checked(cls, values: Mapping[str, Any], others: Sequence[str] = ()) -> Self:
-        """The settings, or a one-line error about the first that is wrong."""
-        for key in [key for key in values if key not in cls.model_fields]:
-            hint = suggestion(key, [*cls.model_fields, *others])
-            raise SettingError(key, f"There is no setting '{key}'. {hint}")
-        for key, value in values.items():
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
-                raise SettingError(key, f"The setting {key} takes no yes or no")
-        try:
-            return cls.model_validate(values)
-        except pydantic.ValidationError as error:
-            fault = error.errors()[0]
-            key, problem = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
-            message = f"The setting {key}={fault['input']} is wrong: {problem}"
-            raise SettingError(key, message) from None
 
 
 @dataclass(frozen=True)

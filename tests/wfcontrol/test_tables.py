@@ -63,7 +63,8 @@ def test_units_and_separators_of_thousands(file, text):
         ("x (furlong),y\n0,0", "'furlong'"),
         ("x,y,easting\n0,0,0", "could each be the x"),
         ("x,y\n0,0\n0,0", "table.csv: Turbines 0 and 1"),
-        ("PK\x03\x04\x00\x00 a spreadsheet and more", "not a text file"),
+        ("PK\x03\x04\x00\x00 a spreadsheet and more", "damaged"),
+        ("\x7fELF\x02\x01\x01\x00 a program and more", "not a text file"),
     ],
 )
 def test_a_bad_layout_is_refused_with_its_cause(file, text, message):
@@ -84,7 +85,7 @@ def test_stamps_across_the_end_of_summer_time(file):
 
 def test_a_gap_in_the_wind_names_its_line_unless_it_may_be_filled(file):
     path = file("Time (min),WD [°],TI (%)\n5,270,8\n6,NaN,8\n7,272,8")
-    with pytest.raises(wfc.DataError, match="line 3: the direction is missing"):
+    with pytest.raises(wfc.DataError, match="line 3: the wind_direction is missing"):
         wfc.read_wind(path)
     assert wfc.read_wind(path, wfc.Wind(speed=11), gaps="interpolate").at(60) == (11, 271, 0.08)
 

@@ -1,0 +1,136 @@
+"""Results in the formats of other tools."""
+
+from __future__ import annotations
+
+import json
+import re
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocks.core.errors import DataError
+from blocks.core.files import atomic_path
+from blocks.core.linear_model import LinearModel
+from blocks.core.model_file import save_for_matlab, save_model
+from blocks.core.run import Run
+from blocks.core.settings import describe
+from blocks.design.experiment import Identification
+from blocks.design.hinf import HInfinityDesign
+from wfcontrol.controllers.yaw_table import YawTable
+from wfcontrol.site.farm import Farm
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def export(result: Any, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a result, whole or not at all, in the format that the file's suffix names.
+
+    Parameters
+    ----------
+    result
+        A `Run`, a `YawTable`, or a dataset from a sweep or a reader: to .nc, .csv or .parquet.
+        A `Farm`'s layout: to .csv or .parquet. A python-control system, `LinearModel`,
+        `Linearization`, `Identification`, design or linear block: to .nc, which `load_model`
+        reads, or to .mat.
+    """
+    import xarray as xr
+
+    file, suffix = Path(path), Path(path).suffix.lower()
+    is_table = isinstance(result, Run | YawTable | Farm | xr.Dataset)
+    allowed = [".nc"] * (not isinstance(result, Farm)) + (
+        [".csv", ".parquet"] if is_table else [".mat"]
+    )
+    if suffix not in allowed:
+        raise DataError(
+            f"A {type(result).__name__} is written as {' or '.join(allowed)}, not {file.name}"
+        )
+    if not is_table:
+        _export_model(result, file, overwrite)
+    elif suffix == ".nc" and not isinstance(result, xr.Dataset):
+        result.save(file, overwrite=overwrite)
+    else:
+        with atomic_path(file, overwrite=overwrite) as scratch:
+            if suffix == ".nc":
+                result.to_netcdf(scratch, engine="h5netcdf")
+            elif suffix == ".parquet":
+                _frame(result).to_parquet(scratch, index=False)
+            else:
+                _inert(_frame(result)).to_csv(scratch, index=False)
+
+
+def _export_model(result: Any, file: Path, overwrite: bool) -> None:
+    for_matlab, delay = file.suffix.lower() == ".mat", 0.0
+    if isinstance(result, Identification):
+        # State space has no continuous delay, so our own format gets the sampled model.
+        is_sampled = result.delay and not for_matlab
+        result, delay = (
+            result.sampled(result._record[0]) if is_sampled else result.system,
+            result.delay,
+        )
+    elif isinstance(result, HInfinityDesign):
+        result = result.controller
+    elif isinstance(getattr(result, "model", None), LinearModel):
+        if hasattr(result, "update") and type(result).__name__ not in (
+            "Linear",
+            "LinearController",
+        ):
+            raise DataError(
+                f"{type(result).__name__} is not linear. Export its diagram's linearize()."
+            )
+        result = result.model
+    elif hasattr(result, "linear_model"):
+        result = result.linear_model() if callable(result.linear_model) else result.linear_model
+    if for_matlab:
+        save_for_matlab(result, file, overwrite, delay)
+    else:
+        save_model(result, file, overwrite)
+
+
+def _frame(result: Any) -> pd.DataFrame:
+    import pandas as pd
+
+    if isinstance(result, Farm):
+        kinds = [turbine.name for turbine in result.turbines]
+        return pd.DataFrame(
+            {"name": result.names, "x (m)": result.x, "y (m)": result.y, "type": kinds}
+        )
+    if isinstance(result, YawTable):
+        axes = np.meshgrid(result.directions, result.speeds, result.turbulences, indexing="ij")
+        titles = "wind_direction", "wind_speed", "turbulence_intensity"
+        angles = [json.dumps(row) for row in result.yaw.reshape(-1, result.turbines).tolist()]
+        return pd.DataFrame(
+            {**dict(zip(titles, map(np.ravel, axes), strict=True)), "yaw_angles_opt": angles}
+        )
+    data = result.dataset if isinstance(result, Run) else result
+    frame = pd.DataFrame(_wide(data)) if "time" in data.dims else data.to_dataframe().reset_index()
+    frame.attrs = describe(data.attrs)
+    return frame
+
+
+def _wide(data: xr.Dataset) -> dict[str, Any]:
+    """A row for each time, and titles like "power[T1] (W)"."""
+    columns = {"time (s)": data["time"].values}
+    if "date" in data.coords:
+        columns = {"time": np.datetime_as_string(data["date"].values)}
+    for name, signal in data.data_vars.items():
+        ordered, unit = signal.transpose("time", ...), signal.attrs.get("units")
+        for index in np.ndindex(ordered.shape[1:]):
+            labels = "".join(
+                f"[{data[d].values[i]}]" for d, i in zip(ordered.dims[1:], index, strict=True)
+            )
+            columns[f"{name}{labels}" + f" ({unit})" * bool(unit)] = ordered.values[:, *index]
+    return columns
+
+
+def _inert(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+
+    def text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-+=@]", cell) else cell
+
+    worded = [name for name in frame if frame[name].dtype.kind not in "fiubM"]
+    return frame.assign(**{name: frame[name].map(text) for name in worded}).rename(columns=text)

@@ -1,0 +1,111 @@
+"""Measured data at work: through an estimator, or in a calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from blocks.core.angles import angle_difference, circular_mean
+from blocks.core.block import Block
+from blocks.core.diagram import Diagram
+from blocks.core.errors import DataError, warn
+from blocks.core.numbers import count
+from blocks.core.run import Run
+from blocks.core.simulate import simulate
+from blocks.library.sources import Source
+from wfcontrol.site.farm import Farm
+from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.observations import MeasuredPower
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_TICKS = 10**7
+_PARTIAL_LOAD = 0.08, 0.8  # of rated power, where power tells the wind's speed
+
+
+def replay(estimator: Block | Sequence[Block], data: xr.Dataset, *, progress: bool = False) -> Run:
+    """Run blocks on measurements, such as those of `read_scada`, in place of a plant.
+
+    Each value is held until the next, and NaN is a missing measurement. Turbines are matched by
+    name; with a farm whose turbines have none, in order.
+    """
+    blocks = [estimator] if isinstance(estimator, Block) else list(estimator)
+    ports = {block.signal_of(port.name): port for block in blocks for port in block.inputs}
+    emitted = {block.signal_of(port.name) for block in blocks for port in block.outputs}
+    if lacking := [s for s, p in ports.items() if p.default is None and s not in {*emitted, *data}]:
+        raise DataError(f"The blocks read {lacking}, but the data has only {list(data)}")
+    for names in [port.labels for port in ports.values() if port.dim == "turbine"][:1]:
+        data = _in_order(data, names or ())
+    sources = [
+        Source(
+            str(name),
+            signal,
+            unit=signal.attrs.get("units") or None,
+            compass=bool(signal.attrs.get("compass")) or None,
+            hold=True,
+            gaps="missing",
+        )
+        for name, signal in data.data_vars.items()
+        if name in ports.keys() - emitted
+    ]
+    diagram, end = Diagram([*sources, *blocks]), float(data["time"][-1])
+    if diagram.dt and end / diagram.dt > _MOST_TICKS:
+        raise DataError(
+            f"{end:g} s in steps of {diagram.dt:g} s pass the limit of {_MOST_TICKS:,} steps. "
+            "Take a part of the data, or give the estimator a longer period."
+        )
+    return simulate(diagram, end, progress=progress)
+
+
+def measured_power(
+    farm: Farm, wake: GaussianWake, data: xr.Dataset, *, turbulence: float = 0.06, most: int = 2000
+) -> MeasuredPower:
+    """Time means from `read_scada`, such as those of ten minutes, as data for `calibrate`.
+
+    The direction is the mean of the vanes, or else of the headings. The speed is that at which
+    `wake` gives the unwaked turbines their power, so anemometers are not needed. Only times at
+    partial load with every turbine reporting are used, and of those at `most` this many, evenly
+    spread. Curtailment is not detected: leave such times out first.
+    """
+    pointer = next((name for name in ("wind_direction", "heading") if name in data), None)
+    if "power" not in data or pointer is None:
+        raise DataError(
+            f"A calibration needs power, and wind_direction or heading, not {list(data)}"
+        )
+    data = _in_order(data, farm.names).transpose("time", "turbine")
+    load, direction = (
+        (data["power"] / farm.rated_power).values,
+        circular_mean(data[pointer].values, 1),
+    )
+    partial = (load.max(axis=1) > _PARTIAL_LOAD[0]) & (load.max(axis=1) < _PARTIAL_LOAD[1])
+    if not len(rows := np.flatnonzero(partial & ~np.isnan(direction))):
+        raise DataError("There is no time at partial load at which every turbine reports its power")
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), count(most, "most"))).astype(int)]
+    power, direction, online = data["power"].values[rows], direction[rows], load[rows] > 0.002
+    yaw = np.zeros(power.shape)
+    if "heading" in data:
+        yaw = np.nan_to_num(angle_difference(direction[:, None], data["heading"].values[rows]))
+    yaw, speed = np.where(np.abs(yaw) < 60, yaw, 0) * online, np.full(len(rows), 8.0)
+    for _ in range(6):
+        model = wake.solve(farm, direction, speed, turbulence, yaw, online=online)
+        running = model.speed * online
+        free = running > 0.995 * running.max(axis=1, keepdims=True)
+        ratio = (power * free).sum(axis=1) / np.maximum((model.power * free).sum(axis=1), 1.0)
+        speed *= np.clip(ratio, 0.5, 2) ** 0.3
+    wind = {"direction": direction, "speed": speed, "turbulence": turbulence, "yaw": yaw}
+    return MeasuredPower(farm, np.where(online, power, np.nan), online=online, **wind)  # type: ignore[arg-type]
+
+
+def _in_order(data: xr.Dataset, names: Sequence[object]) -> xr.Dataset:
+    if "turbine" not in data.dims:
+        return data
+    have, wanted = list(map(str, data["turbine"].values)), list(map(str, names))
+    if set(wanted) <= set(have):
+        return data.isel(turbine=[have.index(name) for name in wanted])
+    if list(names) != list(range(len(have))):
+        raise DataError(f"The farm's turbines {wanted[:5]} are not all among the data's {have[:5]}")
+    warn(f"The farm's turbines have no names, so they are taken to be {have[:5]}, in that order")
+    return data

@@ -1,0 +1,1 @@
+"""Farms, turbines and wind roses in the formats of other tools."""

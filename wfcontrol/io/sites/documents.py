@@ -1,0 +1,49 @@
+"""What the readers of other tools' YAML share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blocks.core.errors import DataError, DesignError
+from blocks.core.numbers import Array
+from wfcontrol.io.yaml_file import read_yaml
+from wfcontrol.studies.reading import ReadingSettings
+
+
+def is_yaml(path: Path) -> bool:
+    return path.suffix.lower() in (".yaml", ".yml")
+
+
+def read_document(path: Path, options: ReadingSettings) -> dict[str, Any]:
+    if not isinstance(document := read_yaml(path, options.encoding), dict):
+        raise DataError(f"{path} holds no keys and values")
+    return document
+
+
+def numbers(values: Any) -> Array:
+    """YAML takes 1e6 for text, so this takes text for numbers."""
+    if not np.isfinite(array := np.array(values, dtype=float, ndmin=1)).all():
+        raise DataError(f"a value is empty or not finite in {str(values)[:60]}")
+    return array
+
+
+def number(value: Any) -> float:
+    return float(numbers(value).item())
+
+
+@contextmanager
+def understood(path: Path, what: str) -> Iterator[None]:
+    """Turns a missing key, or a value of the wrong kind, into one line."""
+    try:
+        yield
+    except (DataError, DesignError) as error:
+        raise DataError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    except KeyError as error:
+        raise DataError(f"{path} does not hold {what}: it has no {error}") from None
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        raise DataError(f"{path} does not hold {what} in the usual form: {error}") from None

@@ -1,0 +1,121 @@
+"""A file's sheets, by what its first bytes say that it is."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blocks.core.errors import DataError, suggestion
+from wfcontrol.io.tables import simulators
+from wfcontrol.io.tables.cells import tidy
+from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
+from wfcontrol.io.tables.sheets import Columns, Rows, Sheet
+from wfcontrol.io.text import MB, find_encoding, first_bytes
+from wfcontrol.studies.reading import ReadingSettings
+
+LARGEST_FILE, MOST_VALUES = 16_000 * MB, 10**9
+_LARGEST_WORKBOOK = 1000 * MB  # unpacked
+
+
+def sheets_of(path: Path, options: ReadingSettings) -> list[Sheet]:
+    """For text, one for each delimiter that it might have."""
+    start = first_bytes(path, LARGEST_FILE)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{path} is an old or a locked Excel file. Save it as .xlsx or CSV.")
+    readers = {b"PK\x03\x04": _excel, b"PAR1": _parquet, b"\x89HDF": _netcdf, b"CDF\x01": _netcdf}
+    reader = {**readers, b"CDF\x02": _netcdf}.get(start[:4])
+    if reader or path.suffix.lower() == ".outb":
+        try:
+            return reader(path, options) if reader else [simulators.openfast_binary(path)]
+        except DataError:
+            raise
+        except Exception as error:  # Each library has errors of its own for a damaged file.
+            raise DataError(f"{path} is damaged, or is not a table: {error}") from None
+    encoding = find_encoding(path, LARGEST_FILE, options.encoding)
+    if special := simulators.text_sheet(path, encoding):
+        return [special]
+    return [Delimited(path, encoding, delimiter) for delimiter in DELIMITERS]
+
+
+def check_size(path: Path, values: int) -> None:
+    if values > MOST_VALUES:
+        raise DataError(f"{path} has {values:,} values, above the limit of {MOST_VALUES:,}")
+
+
+def _excel(path: Path, options: ReadingSettings) -> list[Sheet]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise DataError(f"{path} is a zip archive, but no Excel file. Save it as .xlsx or CSV.")
+        if sum(each.file_size for each in archive.infolist()) > _LARGEST_WORKBOOK:
+            raise DataError(f"{path} unpacks to above the limit of {_LARGEST_WORKBOOK // MB} MB")
+    with path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and the like
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        pages = {page.title: page for page in book.worksheets}
+        if options.sheet and options.sheet not in pages:
+            raise DataError(
+                f"{path} has no sheet '{options.sheet}'. {suggestion(options.sheet, pages)}"
+            )
+        sheets: list[Sheet] = []
+        for name in [options.sheet] if options.sheet else pages:
+            pages[name].reset_dimensions()
+            rows = enumerate(([_text(c) for c in row] for row in pages[name].values), 1)
+            sheets.append(Rows([(line, row) for line, row in rows if any(row)], name))
+    return sheets
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return "" if cell is None else tidy(str(cell))
+
+
+def _parquet(path: Path, options: ReadingSettings) -> list[Sheet]:
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetFile(path) as file:
+        check_size(path, file.metadata.num_rows * file.metadata.num_columns)
+        table = file.read()
+    titles = [re.sub(r"^__index_level_0__$", "time", name) for name in table.column_names]
+    is_date = [pyarrow.types.is_timestamp(each.type) for each in table.columns]
+    titles = [
+        t if date else name
+        for t, name, date in zip(titles, table.column_names, is_date, strict=True)
+    ]
+    return [Columns(titles, table.columns)]
+
+
+def _netcdf(path: Path, options: ReadingSettings) -> list[Sheet]:
+    """A variable over time and turbine becomes a column `name[turbine]` for each turbine."""
+    import xarray as xr
+
+    engine = "scipy" if first_bytes(path, LARGEST_FILE).startswith(b"CDF") else "h5netcdf"
+    with xr.open_dataset(path, engine=engine, decode_timedelta=False) as data:
+        check_size(path, sum(each.size for each in data.variables.values()))
+        uses = Counter(dim for each in data.variables.values() for dim in each.dims)
+        along = max(uses, key=lambda dim: ("time" in str(dim).lower(), uses[dim]))
+        titles, columns = [], []
+        for name, variable in data.variables.items():
+            if along not in variable.dims or variable.ndim > 2:
+                continue
+            unit = f" ({variable.attrs['units']})" if "units" in variable.attrs else ""
+            values = variable.transpose(along, ...).values.reshape(data.sizes[along], -1)
+            across = [data[dim].values for dim in variable.dims if dim != along]
+            labels = (
+                [f"[{label}]" for label in np.asarray(across[0]).astype(str)] if across else [""]
+            )
+            titles += [f"{name}{label}{unit}" for label in labels]
+            columns += list(values.T.astype(str) if values.dtype.kind in "OS" else values.T)
+    return [Columns(titles, columns)]

@@ -1,0 +1,80 @@
+"""What any file of rows looks like to the table reader."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from blocks.core.numbers import Array
+
+Row: TypeAlias = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+HEAD_ROWS = 50
+
+
+class Body(NamedTuple):
+    """Columns of text, numbers or dates, and the line of each row."""
+
+    lines: Array
+    columns: list[pa.ChunkedArray]
+
+
+class Sheet(Protocol):
+    name: str
+    delimiter: str
+
+    def head(self) -> Sequence[Row]:
+        """The first rows that are not empty, among which the header is sought."""
+
+    def body(self, after: int, width: int, places: Sequence[int]) -> Body:
+        """Some of the `width` columns, from below the line `after`."""
+
+
+@dataclass
+class Rows:
+    """Cells of text that are at hand."""
+
+    rows: Sequence[Row]
+    name: str = ""
+    delimiter: str = ","
+
+    def head(self) -> Sequence[Row]:
+        return self.rows[:HEAD_ROWS]
+
+    def body(self, after: int, width: int, places: Sequence[int]) -> Body:
+        return from_rows([row for row in self.rows if row[0] > after], places)
+
+
+@dataclass
+class Columns:
+    """Typed columns under their titles, as binary formats have them."""
+
+    titles: list[str]
+    columns: Sequence[object]
+    name: str = ""
+    delimiter: str = ""
+
+    def head(self) -> Sequence[Row]:
+        return [(0, self.titles)]
+
+    def body(self, after: int, width: int, places: Sequence[int]) -> Body:
+        chosen = [self.columns[at] for at in places]
+        arrays = [c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in chosen]
+        return Body(np.arange(1, len(arrays[0]) + 1), arrays)
+
+
+def from_rows(rows: Iterable[Row], places: Sequence[int]) -> Body:
+    kept = [row for row in rows if not _is_comment(row[1])]
+    cells = [[row[at] if at < len(row) else "" for _, row in kept] for at in places]
+    lines = np.array([line for line, _ in kept], dtype=int)
+    return Body(lines, [pa.chunked_array([each], pa.string()) for each in cells])
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    """A line that starts with "#", unless that is the start of a name such as "#1" or "#N/A"."""
+    return row[0].startswith("#") and (not any(row[1:]) or row[0][1:2] in ("", " "))

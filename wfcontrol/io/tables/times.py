@@ -1,0 +1,93 @@
+"""The time of each row."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from blocks.core.errors import warn
+from blocks.core.numbers import Array
+from wfcontrol.io.tables import dates
+from wfcontrol.io.tables.cells import BadCellError, tidy
+from wfcontrol.io.tables.table import Table
+
+_DAY = 86400.0
+
+
+class Times(NamedTuple):
+    """With `dated`, the seconds count from 1970."""
+
+    seconds: Array
+    dated: bool
+
+
+def row_times(table: Table, turbines: Array | None, *, relative: bool) -> Times:
+    """From seconds, clock times, dates, or a column of days beside one of clock times."""
+    key = "time" if "time" in table else "date"
+    column = table.column(key)
+    first = tidy(str(column[0]))
+    if pa.types.is_temporal(column.type) and not dates.is_clock(first):
+        if column.null_count:
+            table.refuse(pc.index(column.is_null(), True).as_py(), "the time is missing")
+        if pa.types.is_duration(column.type):
+            return Times(column.to_numpy() / np.timedelta64(1, "s"), False)
+        seconds = (column.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        zoned = bool(getattr(column.type, "tz", None))
+    elif dates.is_date(first):
+        seconds, zoned = _parsed(table, key, relative)
+    elif not dates.is_clock(first):
+        return Times(_numbers(table, key), False)
+    elif key == "time" and "date" in table:
+        days, zoned = _parsed(table, "date", relative)
+        seconds = days + _parsed(table, key, relative).seconds
+    else:
+        seconds = _parsed(table, key, relative).seconds
+        if turbines is None:
+            seconds += _DAY * np.cumsum(np.diff(seconds, prepend=0) < -_DAY / 2)
+        return Times(seconds, False)
+    if table.options.timezone and not zoned:
+        seconds = _from_local(table, seconds, turbines, table.options.timezone)
+    return Times(seconds, True)
+
+
+def _parsed(table: Table, key: str, relative: bool) -> dates.Stamps:
+    texts, codes = table.texts(key)
+    try:
+        if dates.is_clock(texts[0]):
+            return dates.Stamps(dates.clock_seconds(texts)[codes], False)
+        seconds, zoned = dates.parse_dates(texts, table.options.dates, relative=relative)
+    except BadCellError as bad:
+        table.refuse(int(np.argmax(codes == bad.row)), f"the time {texts[bad.row][:40]!r} {bad}")
+    return dates.Stamps(seconds[codes], zoned)
+
+
+def _numbers(table: Table, key: str) -> Array:
+    times = table.numbers(key, advice="; give seconds, or dates like 2024-10-27 02:30:00")
+    days = 3e4 < times[0] < 7e4 and (key == "date" or 0 < np.ptp(times) < len(times) / 2)
+    compact = key == "date" or any(19.7 < times[0] / 10**n < 21 for n in (6, 8, 10, 12))
+    if not table.unit(key) and (days or compact):
+        kind = "a spreadsheet's days" if days else "dates without punctuation"
+        table.refuse(0, f"the times look like {kind}. If they count, set units={key}:d or {key}:s")
+    return times
+
+
+def _from_local(table: Table, seconds: Array, turbines: Array | None, zone: str) -> Array:
+    """In the hour that comes twice, a turbine's second pass begins where its rows go back."""
+    different, codes = np.unique(seconds, return_inverse=True)
+    try:
+        first, second = dates.in_utc(different, zone)
+    except BadCellError as bad:
+        table.refuse(int(np.argmax(codes == bad.row)), f"the time {bad}")
+    result, latest, passed = first[codes], {}, set()
+    for row in np.flatnonzero((first != second)[codes]):
+        night = None if turbines is None else turbines[row], seconds[row] // _DAY
+        if night in passed or seconds[row] <= latest.get(night, -np.inf):
+            passed.add(night)
+            result[row] = second[codes[row]]
+        latest[night] = seconds[row]
+    if len(passed) < len(latest):
+        warn(f"{table.path} has only once the hour that came twice. It is taken as the first.")
+    return result
