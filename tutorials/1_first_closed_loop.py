@@ -29,7 +29,8 @@ for name, controller in controllers.items():
     runs[name] = wfc.simulate(loop, duration=1500, seed=1)
 
 # %% [markdown]
-# The MPC takes load off the front rows. That weakens their wakes, which spares the next rows too.
+# The PI asks each turbine for the same share of what it could give, so thrust follows every gust.
+# The MPC plans for even thrust, and between plans lets power follow gusts just enough to hold it.
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")

@@ -22,6 +22,8 @@ from wfcontrol.experiments.sweep import compare, sweep
 from wfcontrol.experiments.tuning import tune_study
 from wfcontrol.io.export import export
 from wfcontrol.io.measurements import measured_power, replay
+from wfcontrol.io.outside.dynamiks import Dynamiks
+from wfcontrol.io.outside.rosco_server import serve
 from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
 from wfcontrol.io.sites.floris import FlorisInput, read_floris
 from wfcontrol.io.time_series import read_scada, read_series, read_signal, read_wind
@@ -63,6 +65,7 @@ __all__ = [
     "BladeLoads",
     "Calibration",
     "DirectionDeadBand",
+    "Dynamiks",
     "EconomicMPC",
     "FLORIDyn",
     "FLORIDynEstimator",
@@ -124,6 +127,7 @@ __all__ = [
     "read_wind_rose",
     "regulation_signal",
     "replay",
+    "serve",
     "steering_model",
     "sweep",
     "tune_study",

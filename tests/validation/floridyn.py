@@ -39,7 +39,9 @@ def replay_error(name, kind):
         log = reference_table(f"les/{case}.csv").iloc[::5]
         time, heading = log.time_s.to_numpy(), log.filter(like="nacelle").to_numpy()
         wind = wfc.Wind(speed, (time, log.wind_direction_deg.to_numpy()), turbulence)
-        plant = kind(farm, wind, wfc.GaussianWake.becker(), 5, actuators=wfc.Actuators(yaw_rate=5))
+        plant = kind(
+            farm, wind, 5, wake=wfc.GaussianWake.becker(), actuators=wfc.Actuators(yaw_rate=5)
+        )
         loop = wfc.Diagram([wfc.Source("heading_setpoint", (time - 5, heading)), plant])
         ours = wfc.simulate(loop, time[-1] + 5)["power"].interp(time=time).values
         both = np.array([ours, log.filter(like="power").to_numpy()])[

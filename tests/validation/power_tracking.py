@@ -27,7 +27,7 @@ class Case:
 def scores(case, seed):
     class Variant(PowerTracking):
         def plant(self, dt=1.0):
-            return wfc.TurbulentFarm(self.inputs.farm, self.inputs.wind, dt, **case.plant or {})
+            return wfc.TurbulentFarm(self.inputs.farm, self.wind, dt, **case.plant or {})
 
     study = make_request("power-tracking", case.options).study
     result = run_comparison(Variant(study.settings, study.inputs), [case.controller], [seed])
@@ -79,8 +79,8 @@ def headline():
 
 
 def tuning():
-    changes = [{"averaging_time": time} for time in (1, 3, 30, 300, 30000)]
-    changes += [{"kp": kp, "ki": ki} for kp, ki in [(0, 0.1), (0.7, 0.2), (3, 1)]]
+    changes = [{"averaging_time": time} for time in (1, 5, 30, 3000)]
+    changes += [{"kp": kp, "ki": ki} for kp, ki in [(0.7, 0.2), (3, 1)]]
     cases = [
         Case(", ".join(f"{k} {v}" for k, v in c.items()) or "defaults", "pi", c)
         for c in [{}, *changes]
@@ -89,16 +89,14 @@ def tuning():
 
 
 def ablation():
-    gust = {"gust_gain": 1.4}
     cases = [
         Case("pi", "pi", {}),
         Case("mpc", "mpc", {}),
-        Case("pi, equal dispatch", "pi", {"exponent": 0}),
-        Case("pi, gust feedback", "pi", gust),
-        Case("mpc, gust feedback", "mpc", gust),
-        Case("pi, exponent 0.4, gust feedback", "pi", {"exponent": 0.4, **gust}),
+        Case("mpc without gust feedback", "mpc", {"gust_gain": 0}),
+        Case("pi-gust", "pi-gust", {}),
+        Case("pi, exponent 0.5", "pi", {"exponent": 0.5}),
     ]
-    table("Where the gain comes from", cases, REPORTED_SEEDS[:3])
+    table("Where the gain comes from", cases, REPORTED_SEEDS)
 
 
 def limits():

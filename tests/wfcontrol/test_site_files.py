@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 import yaml
 from floris import FlorisModel
-from hypothesis import given
-from hypothesis import strategies as st
 
 import wfcontrol as wfc
 from tests.reference_data import reference_file

@@ -1,5 +1,60 @@
 """Controlling outside turbines."""
 
+from __future__ import annotations
+
+import logging
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
+from typer import Option
+
+from wfcontrol.commands import options
 
 app = typer.Typer()
+
+
+@app.command()
+def serve(
+    study: options.Study,
+    controller: Annotated[
+        str | None, Option(metavar="NAME", help="Or file.py:Class. Default: the study's last.")
+    ] = None,
+    layout: options.Layout = None,
+    turbine: options.Turbine = None,
+    wind: options.Wind = None,
+    reference: options.Reference = None,
+    duration: options.Duration = None,
+    changes: options.Changes = None,
+    address: Annotated[
+        str, Option(help="Anyone who can reach it can send measurements.")
+    ] = "tcp://127.0.0.1:5555",
+    first_id: Annotated[int, Option(help="The first turbine's ZMQ_ID.")] = 1,
+    angles: Annotated[str, Option(metavar="compass|openfast", help="Of the headings.")] = "compass",
+    patience: Annotated[
+        float, Option(metavar="S", help="A turbine this far behind is silent.")
+    ] = 30,
+    timeout: Annotated[float, Option(metavar="S", help="Wall time to wait for a message.")] = 600,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: results/serve.nc.")] = None,
+) -> None:
+    """Control ROSCO turbines over ZeroMQ with a study's controller."""
+    from wfcontrol.experiments.results import unused
+    from wfcontrol.io.outside.rosco_server import log
+    from wfcontrol.io.outside.rosco_server import serve as answer
+    from wfcontrol.io.request import make_request
+
+    files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
+    given = options.study_options(changes, **files, controllers=controller, duration=duration)
+    request = make_request(study, given)
+    plant = request.study.surroundings(1)[-1].name
+    blocks = [
+        b for b in request.study.diagram(request.controllers[-1], 1).blocks if b.name != plant
+    ]
+
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the run is still stored
+    how: dict[str, Any] = {"first_id": first_id, "angles": angles, "patience": patience}
+    path = out or unused(Path("results", "serve.nc"))
+    answer(blocks, request.study.inputs.farm, address, out=path, timeout=timeout, **how)

@@ -18,6 +18,7 @@ from wfcontrol.controllers.power_trim import PowerTrim, trim_blocks
 from wfcontrol.plants.flow_predictor import FlowPredictor
 
 _TRACKING_WEIGHT, _HEADROOM_WEIGHT = 100.0, 0.1  # relative to thrust
+GUST_GAIN = 1.5
 _SMOOTHING = 10.0  # s; takes the edge off each new plan
 
 
@@ -51,7 +52,7 @@ class PowerTrackingMPC(Diagram):
     blocking, customize
         As for `MPC`. The plan holds `planned_power`, `farm_power`, `excess_thrust`, `headroom`.
     trim
-        The fast loop.
+        The fast loop. By default it has a `gust_gain` of 1.5, which spares more than the plan does.
 
     Examples
     --------
@@ -72,7 +73,7 @@ class PowerTrackingMPC(Diagram):
         horizon: int = 10,
         *,
         move_weight: float = 0.2,
-        evenness: float = 1.2,
+        evenness: float = 0.3,
         reserve: float = 0.0,
         preview: bool = False,
         blocking: Sequence[int] | None = None,
@@ -83,7 +84,7 @@ class PowerTrackingMPC(Diagram):
             raise DesignError(f"PowerTrackingMPC takes a FlowPredictor, not {type(model).__name__}")
         if not 0 <= reserve < 1:
             raise DesignError(f"The reserve is a fraction from 0 to below 1, not {reserve}")
-        farm, trim = model.farm, trim or PowerTrim()
+        farm, trim = model.farm, trim or PowerTrim(gust_gain=GUST_GAIN)
         dispatch = DispatchModel(model, reserve)
 
         # Typical levels, which stay meaningful when the run starts in a calm.
@@ -116,8 +117,10 @@ class PowerTrackingMPC(Diagram):
         )
         fast = [
             LowPass("planned_power", "share", _SMOOTHING, dt=trim.dt),
-            *trim_blocks(farm, trim, "wind_speed_estimate"),
+            *trim_blocks(farm, trim, "planned_speed"),
         ]
+        if trim.gust_gain:
+            fast.append(LowPass("wind_speed_estimate", "planned_speed", _SMOOTHING, dt=trim.dt))
         read = [port for port in planner.inputs if port.default is None]
         measured = ["power_reference", "power", "wind_speed"]
         super().__init__(

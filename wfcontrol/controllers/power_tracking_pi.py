@@ -26,7 +26,8 @@ class PowerTrackingPI(Diagram):
     farm
         For its power curves.
     averaging_time
-        The time constant (s) over which wind speeds are averaged for the shares.
+        The time constant (s) over which wind speeds are averaged for the shares. A trim with a
+        `gust_gain` needs a long one, such as 3000.
     exponent
         Shares go as available power to this power: 1 is proportional and 0 equal dispatch.
     trim
@@ -48,7 +49,7 @@ class PowerTrackingPI(Diagram):
         self,
         farm: Farm,
         *,
-        averaging_time: float = 3000.0,
+        averaging_time: float = 2.0,
         exponent: float = 1.0,
         trim: PowerTrim | None = None,
     ) -> None:

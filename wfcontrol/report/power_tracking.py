@@ -60,7 +60,7 @@ def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterato
 
     def check(name: str) -> LoopCheck:
         loop = Diagram([Source("power_reference", base), study.plant(), *study.controller(name)])
-        wire = f"power_tracking_{name}.power_error"
+        wire = f"{loop.blocks[-1].name}.power_error"
         linear = loop.linearize(at=_SETTLED, seed=seed, outputs=["power_setpoint"])
         multisine: dict[str, Any] = {
             "amplitude": 0.004 * base,

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from blocks.core.block import Block
 from blocks.library.sources import Source
-from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
+from wfcontrol.controllers.power_tracking_mpc import GUST_GAIN, PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.estimators.flow_estimator import FlowEstimator
@@ -31,11 +31,13 @@ class PowerTrackingSettings(study.Settings):
     )
     kp: float = Field(PowerTrim.kp, ge=0, description="Trim: proportional gain")
     ki: float = Field(PowerTrim.ki, ge=0, description="Trim: integral gain (1/s)")
-    gust_gain: float = Field(0.0, ge=0, le=5, description="Trim: gust feedback; 1.4 holds thrust")
-    averaging_time: float = Field(3000.0, gt=0, description="pi: averaging of the shares (s)")
+    gust_gain: float = Field(GUST_GAIN, ge=0, le=5, description="mpc, pi-gust: gust feedback")
+    averaging_time: float = Field(2.0, gt=0, description="pi: averaging of the shares (s)")
     exponent: float = Field(1.0, ge=0, description="pi: 1 is proportional, 0 equal dispatch")
     period: int = Field(30, ge=1, description="mpc: sample period (s)")
     horizon: int = Field(10, ge=1, le=100, description="mpc: horizon (samples)")
+    evenness: float = Field(0.3, ge=0, description="mpc: price of unequal powers")
+    move_weight: float = Field(0.2, gt=0, description="mpc: price of changing a power")
     preview: bool = Field(False, description="mpc: knows the future reference")
 
     layout_settings: ClassVar[Sequence[str]] = ("rows", "columns", "spacing")
@@ -50,6 +52,7 @@ class PowerTracking(Regulation):
     name = "power-tracking"
     summary = "A farm follows a grid operator's signal, after Kazda and Cutululis (2018)."
     controllers = ("pi", "mpc")
+    further_controllers = ("pi-gust",)
     default_seeds = 3
     Settings = PowerTrackingSettings
 
@@ -57,12 +60,19 @@ class PowerTracking(Regulation):
         settings, farm = self.settings, self.inputs.farm
         trim = PowerTrim(settings.kp, settings.ki, settings.gust_gain)
         if name == "pi":
-            averaging, exponent = settings.averaging_time, settings.exponent
-            return [PowerTrackingPI(farm, averaging_time=averaging, exponent=exponent, trim=trim)]
+            shares = settings.model_dump(include={"averaging_time", "exponent"})
+            return [PowerTrackingPI(farm, **shares, trim=PowerTrim(settings.kp, settings.ki))]
+        if name == "pi-gust":
+            return [PowerTrackingPI(farm, averaging_time=3000, trim=trim)]
         model = FlowPredictor(farm, self.inputs.wind, dt=settings.period)
         return [
             FlowEstimator(model, settings.horizon),
-            PowerTrackingMPC(model, settings.horizon, preview=settings.preview, trim=trim),
+            PowerTrackingMPC(
+                model,
+                settings.horizon,
+                trim=trim,
+                **settings.model_dump(include={"evenness", "move_weight", "preview"}),
+            ),
         ]
 
     def surroundings(self, seed: int) -> list[Block]:

@@ -1,0 +1,103 @@
+"""`serve` yaws and derates a real ROSCO: python -m tests.validation.rosco LIBRARY DISCON.IN
+
+Both are ROSCO's: the library built with ZeroMQ, and the input of its NREL 5 MW, which has the
+rotor table beside it. The turbine around it is a rigid rotor on that table.
+"""
+
+import ctypes
+import queue
+import re
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+import wfcontrol as wfc
+from tests.validation.tables import print_table
+from wfcontrol.io.sites.rosco import _part
+
+DT, DURATION, SPEED, DIRECTION = 0.025, 1200, 10.0, 270.0
+RADIUS, GEARS, INERTIA, EFFICIENCY = 63.0, 97.0, 43_702_538.0, 0.944
+
+
+def settings_for(original, address):
+    changes = {"ZMQ_Mode": 1, "ZMQ_CommAddress": f'"{address}"', "ZMQ_ID": 1, "Y_ControlMode": 1}
+    changes |= {"PRC_Mode": 2, "PRC_Comm": 2, "LoggingLevel": 0}
+    changes["PerfFileName"] = f'"{original.with_name("Cp_Ct_Cq.NREL5MW.txt")}"'
+    text = original.read_text()
+    for key, value in changes.items():
+        text = re.sub(rf"(?m)^.*?(?=\s+! {key}\s)", str(value), text)
+    return text
+
+
+def run_turbine(library, settings, table):
+    """Through the Bladed interface, whose array is counted from 0 here."""
+    axes = (_part(table, f"{name} vector").ravel() for name in ("TSR", "Pitch angle"))
+    cp = RectBivariateSpline(*axes, _part(table, "Power coefficient"))
+    swap, failed, said = (
+        np.zeros(500, np.float32),
+        ctypes.c_int(),
+        ctypes.create_string_buffer(1000),
+    )
+    name, root = str(settings).encode(), str(settings.with_suffix(".out")).encode()
+    swap[[2, 26, 27, 48, 49, 50, 51, 60]] = DT, SPEED, 1, 999, len(name) + 1, len(root) + 1, 999, 3
+    rotor, heading, torque, pitch, steps = 1.19, DIRECTION, 33e3, 0.0, round(DURATION / DT)
+    for step in range(steps + 1):
+        vane = np.radians(wfc.angle_difference(DIRECTION, heading))
+        swap[[0, 1]] = (0 if not step else -1 if step == steps else 1), step * DT
+        swap[[3, 32, 33, 19, 20, 22]] = pitch, pitch, pitch, rotor * GEARS, rotor, torque
+        swap[[14, 23, 36]] = EFFICIENCY * torque * rotor * GEARS, vane, np.radians(heading)
+        library.DISCON(swap.ctypes.data_as(ctypes.c_void_p), ctypes.byref(failed), name, root, said)
+        assert failed.value >= 0, said.value
+        pitch, torque, turning = map(float, swap[[41, 46, 47]])
+        through = SPEED * np.cos(vane)
+        power = (
+            0.6125
+            * np.pi
+            * RADIUS**2
+            * through**3
+            * cp.ev(rotor * RADIUS / through, np.degrees(pitch))
+        )
+        rotor += DT * (power / rotor - GEARS * torque) / INERTIA
+        heading += DT * np.degrees(turning)
+
+
+def main(library, original):
+    controller = [
+        wfc.Source("heading_setpoint", {0: 270, 200: 250, 400: 270}, compass=True, dt=1),
+        wfc.Source("power_setpoint", {0: 5e6, 600: 2e6, 900: 5e6}, unit="W"),
+        wfc.Source("power_fraction", {0: 1, 900: 0.8}),
+    ]
+    bound = queue.Queue()
+    with ThreadPoolExecutor(1) as pool, tempfile.TemporaryDirectory() as folder:
+        options = {"on_bind": bound.put, "timeout": 20}
+        served = pool.submit(
+            wfc.serve, controller, wfc.Farm([0], [0]), "tcp://127.0.0.1:*", **options
+        )
+        settings = Path(folder, "DISCON.IN")
+        settings.write_text(settings_for(original, bound.get(timeout=30)))
+        run_turbine(
+            ctypes.CDLL(library), settings, original.with_name("Cp_Ct_Cq.NREL5MW.txt").read_text()
+        )
+    cases = {
+        199: "Nothing",
+        399: "Heading 250",
+        599: "Heading 270",
+        899: "2 MW",
+        1199: "Fraction 0.8",
+    }
+    ends = {label: served.result().dataset.sel(time=time) for time, label in cases.items()}
+    rows = [
+        [label, end["heading"].item(), end["power"].item() / 1e6] for label, end in ends.items()
+    ]
+    print_table("ROSCO in 10 m/s from 270", ["Asked for", "Heading (deg)", "Power (MW)"], rows, 2)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 3:
+        main(sys.argv[1], Path(sys.argv[2]).resolve())
+    else:
+        print(__doc__)
