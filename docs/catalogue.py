@@ -16,6 +16,7 @@ _HEAD = """\
 The ports are those of one instance: a farm of three turbines in one line, or a model from `u` to
 `y`. A size of 1 is left out, and `any` takes that of the wire. Optional inputs are in italics.
 Plants also put [their truth](plant.md) in the run. `help(block)` has the arguments.
+`Dynamiks` has the ports of `TurbulentFarm`.
 """
 
 

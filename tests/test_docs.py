@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from wfcontrol import _api
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -32,7 +34,17 @@ def test_tutorials_end_in_a_figure(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", lambda: None)
     runpy.run_path(str(script))
-    assert plt.gcf().axes[0].lines
+    assert any(ax.lines and ax.get_ylabel() for ax in plt.gcf().axes)
+
+
+def test_the_catalogue_is_current_and_has_every_block():
+    page = runpy.run_path(str(ROOT / "docs/catalogue.py"))["page"]()
+    assert page == (ROOT / "docs/blocks.md").read_text(encoding="utf-8")
+    kinds = [each for each in map(vars(_api).get, _api.__all__) if isinstance(each, type)]
+    missing = [
+        k.__name__ for k in kinds if issubclass(k, _api.Block) and f"# {k.__name__}\n" not in page
+    ]
+    assert sorted(missing) == ["Block", "Diagram", "Dynamiks"]
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -174,7 +174,7 @@ class Engine:
                     value = array(result[name], float, ndmin=1)
                     if value.shape != shape or not isfinite(vdot(value, value)):
                         value = self._inspect(index, port, value)
-                    value.setflags(False)
+                    value.setflags(False)  # type: ignore[call-arg]
                     values[slot] = value
             except SimulationError:
                 raise

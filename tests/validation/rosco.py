@@ -7,6 +7,7 @@ rotor table beside it. The turbine around it is a rigid rotor on that table.
 import ctypes
 import queue
 import re
+import shutil
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,7 @@ import wfcontrol as wfc
 from tests.validation.tables import print_table
 from wfcontrol.io.sites.rosco import _part
 
+FARM = wfc.Farm([0], [0])
 DT, DURATION, SPEED, DIRECTION = 0.025, 1200, 10.0, 270.0
 RADIUS, GEARS, INERTIA, EFFICIENCY = 63.0, 97.0, 43_702_538.0, 0.944
 
@@ -65,23 +67,26 @@ def run_turbine(library, settings, table):
         heading += DT * np.degrees(turning)
 
 
+def served(controller, library, original):
+    bound, table = queue.Queue(), original.with_name("Cp_Ct_Cq.NREL5MW.txt").read_text()
+    with ThreadPoolExecutor(1) as pool, tempfile.TemporaryDirectory() as folder:
+        run = pool.submit(
+            wfc.serve, controller, FARM, "tcp://127.0.0.1:*", on_bind=bound.put, timeout=20
+        )
+        settings = Path(folder, "DISCON.IN")
+        settings.write_text(settings_for(original, bound.get(timeout=30)))
+        # ROSCO keeps its state in the library, so each run loads a copy of its own.
+        run_turbine(ctypes.CDLL(shutil.copy(library, folder)), settings, table)
+    return run.result().dataset
+
+
 def main(library, original):
     controller = [
         wfc.Source("heading_setpoint", {0: 270, 200: 250, 400: 270}, compass=True, dt=1),
         wfc.Source("power_setpoint", {0: 5e6, 600: 2e6, 900: 5e6}, unit="W"),
         wfc.Source("power_fraction", {0: 1, 900: 0.8}),
     ]
-    bound = queue.Queue()
-    with ThreadPoolExecutor(1) as pool, tempfile.TemporaryDirectory() as folder:
-        options = {"on_bind": bound.put, "timeout": 20}
-        served = pool.submit(
-            wfc.serve, controller, wfc.Farm([0], [0]), "tcp://127.0.0.1:*", **options
-        )
-        settings = Path(folder, "DISCON.IN")
-        settings.write_text(settings_for(original, bound.get(timeout=30)))
-        run_turbine(
-            ctypes.CDLL(library), settings, original.with_name("Cp_Ct_Cq.NREL5MW.txt").read_text()
-        )
+    run = served(controller, library, original)
     cases = {
         199: "Nothing",
         399: "Heading 250",
@@ -89,10 +94,20 @@ def main(library, original):
         899: "2 MW",
         1199: "Fraction 0.8",
     }
-    ends = {label: served.result().dataset.sel(time=time) for time, label in cases.items()}
+    ends = {label: run.sel(time=time) for time, label in cases.items()}
     rows = [
         [label, end["heading"].item(), end["power"].item() / 1e6] for label, end in ends.items()
     ]
+    pi = [wfc.Source("power_reference", 2.5e6), wfc.PowerTrackingPI(FARM)]
+    run = served(pi, library, original).sel(time=slice(200, None))
+    error = float(abs(run["power"] - 2.5e6).max()) / 1e6
+    rows.append(
+        [
+            f"2.5 MW from pi, within {error:.3f}",
+            run["heading"][-1].item(),
+            run["power"][-1].item() / 1e6,
+        ]
+    )
     print_table("ROSCO in 10 m/s from 270", ["Asked for", "Heading (deg)", "Power (MW)"], rows, 2)
 
 

@@ -56,9 +56,12 @@ def test_the_example_of_the_design_runs_as_written():
 
 @both
 def test_the_linear_loop_predicts_the_simulated_one(name):
-    step = 2e4
+    # Shares that follow the wind within seconds would show that the model rounds delays to 30 s.
+    step, slow = 2e4, {"averaging_time": 3000} if name == "pi" else {"trim": wfc.PowerTrim()}
     steady, stepped = (
-        loop(name, {0: 3.5e6, 1800: 3.5e6 + size}, wind=LAMINAR, sensors=wfc.Sensors.ideal())
+        loop(
+            name, {0: 3.5e6, 1800: 3.5e6 + size}, wind=LAMINAR, sensors=wfc.Sensors.ideal(), **slow
+        )
         for size in (0, step)
     )
     with_step, without = (

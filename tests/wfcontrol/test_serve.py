@@ -60,7 +60,8 @@ def test_one_step_for_each_sample_in_whatever_order_turbines_come(tmp_path):
         run["calls"].values.tolist() == result.result()["calls"].values.tolist() == [*range(1, 13)]
     )
     np.testing.assert_allclose(run["power"], 1e5 * np.add.outer(range(12), [1, 2, 3]))
-    assert reply[6] == pytest.approx(1e5 * (11 + turbine) / 2 / 5e6)
+    behind = 1 / np.expm1(1 / 3)  # samples, on a ramp through a lag of 3 s
+    assert reply[6] == pytest.approx(1e5 * (11 - behind + turbine) / 2 / 5e6, abs=0.002)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,8 @@ def test_a_failed_controller_leaves_no_turbine_waiting(tmp_path):
     broken = wfc.Source("power_fraction", lambda time: [0.5 if time < 2 else np.nan] * 3, dt=1)
     with server(broken, out=tmp_path / "run.nc", timeout=0.5) as (address, result):
         replies = [exchange(address, message(n, time)) for time in range(4) for n in (1, 2, 3)]
-    assert (replies[5][7], replies[-1]) == (0.5, NEUTRAL)
+    assert replies[5][7] == pytest.approx(0.5 + 0.5 * np.exp(-2 / 3), abs=1e-5)
+    assert replies[-1] == NEUTRAL
     assert isinstance(result.exception(), wfc.SimulationError)
     assert len(wfc.Run.load(tmp_path / "run.nc")["time"]) == 2
 

@@ -96,7 +96,7 @@ def measured_power(
         ratio = (power * free).sum(axis=1) / np.maximum((model.power * free).sum(axis=1), 1.0)
         speed *= np.clip(ratio, 0.5, 2) ** 0.3
     wind = {"direction": direction, "speed": speed, "turbulence": turbulence, "yaw": yaw}
-    return MeasuredPower(farm, np.where(online, power, np.nan), online=online, **wind)  # type: ignore[arg-type]
+    return MeasuredPower(farm, np.where(online, power, np.nan), online=online, **wind)
 
 
 def _in_order(data: xr.Dataset, names: Sequence[object]) -> xr.Dataset:

@@ -81,7 +81,7 @@ def farm_from(
     )
     if "name" in table:
         texts, codes = table.texts("name")
-        names = as_names([texts[code] for code in codes])
+        names = as_names([texts[code] for code in codes]) if any(texts) else None
     if "type" in table and turbine is None:
         texts, codes = table.texts("type")
         if all(text.lower() in Turbine.BUILT_IN for text in texts):
@@ -128,9 +128,9 @@ def read_turbine(
     speeds = table.numbers("wind_speed")
     in_the_wind = AIR_DENSITY * np.pi / 8 * size[0] ** 2 * speeds**3
     powers = table.numbers("power") if "power" in table else table.numbers("cp") * in_the_wind
-    order = np.argsort(speeds)
+    thrusts, order = table.numbers("ct"), np.argsort(speeds)
     with naming(path):
-        return Turbine(file.stem, *size, speeds[order], powers[order], table.numbers("ct")[order])
+        return Turbine(file.stem, *size, speeds[order], powers[order], thrusts[order])
 
 
 def read_wind_rose(path: str | PathLike[str], **options: Any) -> WindRose:

@@ -51,6 +51,9 @@ def read_wind(path: str | PathLike[str], default: Wind | None = None, **options:
         values, highest = table.numbers(key, gaps=True), 720 if key in _COMPASS else np.inf
         for row in np.flatnonzero((values < -360) | (values > highest))[:1]:
             table.refuse(row, f"the {key} is {values[row]:g}. If that means no value, set missing=")
+    unused = [title for at, title in enumerate(table.titles) if title and at not in table.columns]
+    for key in [key for key in ("wind_speed", "wind_direction") if unused and key not in table]:
+        warn(f"{path} gives no {key}. If it is among {unused[:5]}, set headers={key}:TITLE")
     (times, series), usual = _whole(table, _WIND), default or Wind()
     parts = zip(_WIND, (usual.speed, usual.direction, usual.turbulence), strict=True)
     with naming(path):

@@ -24,7 +24,7 @@ def _pairs(value: Any) -> Any:
         return value
     if not all(":" in part for part in value.split(",")):
         raise ValueError("give pairs, like power:kW,wind_speed:knots")
-    return dict(map(str.strip, part.split(":", 1)) for part in value.split(","))
+    return {k.strip(): v.strip() for k, _, v in (part.partition(":") for part in value.split(","))}
 
 
 _Pairs = Annotated[dict[str, str] | None, pydantic.BeforeValidator(_pairs)]

@@ -39,7 +39,9 @@ class _Memory:
 
 
 class MPC(Block):
-    """Linear model predictive control. At each sample it minimises, over the horizon,
+    """Linear model predictive control.
+
+    At each sample it minimises, over the horizon,
 
         sum of weight (signal - reference)^2  +  sum of move_weight (change of input)^2
 

@@ -19,8 +19,8 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.wakes.flow import FlowPhysics
 
+_YAW_LOSS = 3.0  # as for the turbines that come with Dynamiks
 _FLOW_STEP = 3.0  # s, in which a particle moves about its own spacing
 _CELLS, _CELL = (2048, 32, 16), (8.0, 24.0, 20.0)  # of the turbulence box; m
 
@@ -51,7 +51,7 @@ class Dynamiks(FarmPlant):
             raise DesignError("Dynamiks needs 3 m/s or more at the start")
 
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_Flow, Rotors]:
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, FlowPhysics.yaw_loss)
+        rotors = Rotors(self.farm, self.actuators, self._initial_heading, _YAW_LOSS)
         return _Flow(self.farm, wind, rotors, self.dt, int(rng.integers(2**31))), rotors
 
     def _advance(self, flow: _Flow, rotors: Rotors, wind: Conditions) -> None:
@@ -134,7 +134,8 @@ def _site(wind: Conditions, seed: int) -> Any:
     field = NoTurbulenceField(0.0)
     if wind.turbulence:
         field = MannTurbulenceField.generate(Nxyz=_CELLS, dxyz=_CELL, seed=seed)
-        field.scale_TI(wind.turbulence, wind.speed)
+        # The eddies that the box is too coarse for keep their share of the variance.
+        field.scale_TI(wind.turbulence, wind.speed, cutoff_frq=10)
         field.bounds_xyz = (type(field.bounds_xyz[0]).Repeat,) * 3
         field.get_turbulence_intensity = lambda _, speed: np.zeros_like(speed) + wind.turbulence
     return TurbulenceFieldSite(wind.speed, field)

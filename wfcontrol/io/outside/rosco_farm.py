@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections import deque
 from collections.abc import Sequence
+from time import monotonic
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from blocks.core.diagram import Diagram
 from blocks.core.errors import DataError, SimulationError, WiringError, require_known
 from blocks.core.numbers import Array, positive
 from wfcontrol.io.outside.rosco_messages import Report, Setpoints
+from wfcontrol.plants.actuators import Actuators
 from wfcontrol.site.farm import Farm
 
 log = logging.getLogger("wfcontrol.serve")
@@ -25,6 +27,7 @@ _MEASURED = {"power": "W", "wind_speed": "m/s", "wind_direction": "deg", "headin
 _MEASURED |= {"rotor_speed": "rad/s", "online": ""}
 _COMMANDS = ("heading_setpoint", "power_setpoint", "power_fraction")
 _LONGEST_LEAP = 3600.0  # s
+_GRACE = 2.0  # s of wall time; a turbine that still reports is slow, not silent
 
 
 class RoscoFarm:
@@ -51,6 +54,9 @@ class RoscoFarm:
         self._setpoints = [Setpoints()] * len(farm)
         self._reports: list[deque[Report]] = [deque() for _ in range(len(farm))]
         self._reached, self._ended = np.full(len(farm), -np.inf), np.zeros(len(farm), dtype=bool)
+        # ROSCO obeys a cap at once, which controllers for real turbines do not expect.
+        self._follow = Actuators().lag_weight(diagram.dt or 1.0)
+        self._ratios, self._heard = np.ones((2, len(farm))), np.full(len(farm), np.nan)
         self._silent, self._origin = np.zeros(len(farm), dtype=bool), np.nan
 
     @property
@@ -63,7 +69,7 @@ class RoscoFarm:
 
     def name_the_silent(self, which: Array | None = None) -> None:
         """By default all that have not said their last."""
-        for index in np.flatnonzero(~self._ended if which is None else which):
+        for index in np.flatnonzero(~self._ended if which is None else which).tolist():
             last = self._reached[index] + self._origin
             since = f"since {last:g} s" if np.isfinite(last) else "from the start"
             log.warning("%s has been silent %s", self._label(index), since)
@@ -72,17 +78,22 @@ class RoscoFarm:
         if not 0 <= (index := report.turbine - self._first_id) < len(self._farm):
             last = self._first_id + len(self._farm) - 1
             raise DataError(f"ZMQ_ID {report.turbine} is not from {self._first_id} to {last}")
-        self._origin = self._origin if self.has_begun else report.time
+        if not self.has_begun:
+            self._origin, self._heard[:] = report.time, monotonic()
         time = report.time - self._origin
-        if not self._reached[index] <= time <= self.stepper.time + _LONGEST_LEAP:
+        if not self._reached[index] <= time <= max(self._reached.max(), 0) + _LONGEST_LEAP:
             raise DataError(f"the time of {self._label(index)} leaps to {report.time:g} s")
         if self._silent[index]:
             log.warning("%s is back", self._label(index))
         self._reports[index].append(report._replace(time=time))
         self._reached[index], self._ended[index], self._silent[index] = time, report.is_last, False
+        self._heard[index] = monotonic()
+        self.catch_up()
+        return self._setpoints[index]
+
+    def catch_up(self) -> None:
         while not self.failure and self._is_due():
             self._step()
-        return self._setpoints[index]
 
     def _label(self, index: int) -> str:
         return f"turbine {self._farm.names[index]} (ZMQ_ID {index + self._first_id})"
@@ -90,11 +101,11 @@ class RoscoFarm:
     def _is_due(self) -> bool:
         now = self.stepper.time - _slack(self.stepper.time + abs(self._origin))
         awaited = (self._reached < now) & ~self._ended & ~self._silent
-        if awaited.any() and self._reached.max() > now + self._patience:
-            self.name_the_silent(awaited)
-            self._silent |= awaited
-            return True
-        return not awaited.any() and self._reached.max() >= now
+        lost = awaited & (self._heard < monotonic() - _GRACE)
+        if lost.any() and (self._reached.max() > now + self._patience or self._ended.any()):
+            self.name_the_silent(lost)
+            self._silent |= lost
+        return not (awaited & ~self._silent).any() and self._reached.max() >= now
 
     def _step(self) -> None:
         now, slack = self.stepper.time, _slack(self.stepper.time + abs(self._origin))
@@ -126,7 +137,11 @@ class RoscoFarm:
             signals.get("power_setpoint", rated) / rated,
             signals.get("power_fraction", rated / rated),
         )
-        columns = np.nan_to_num(offsets), *np.clip(np.nan_to_num(ratios, nan=1.0), 0, 1)
+        wanted = np.clip(np.nan_to_num(ratios, nan=1.0), 0, 1)
+        # A cap far above what the wind gives would take long to come down to where it acts.
+        self._ratios[0] = np.fmin(self._ratios[0], np.maximum(measured["power"] / rated, wanted[0]))
+        self._ratios += self._follow * (wanted - self._ratios)
+        columns = np.nan_to_num(offsets), *self._ratios
         self._setpoints = [Setpoints(*row) for row in zip(*columns, strict=True)]
 
 

@@ -107,6 +107,7 @@ def _answer(socket: Any, turbines: RoscoFarm, timeout: float) -> None:
             socket.send(reply.encoded())
             heard, named = time.monotonic(), False
         elif turbines.has_begun:
+            turbines.catch_up()
             quiet = time.monotonic() - heard
             if quiet > min(_QUIET, timeout) and not named:
                 turbines.name_the_silent()

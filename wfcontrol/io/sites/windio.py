@@ -98,7 +98,7 @@ def rose(document: Any) -> WindRose:
     if turbulence.shape[1] > 1:
         warn("The turbulence's change with the wind speed is averaged")
     binned = WindRose.weibull(
-        directions, *(each[:, 0] for each in (field("weibull_a"), field("weibull_k"), sectors))
+        directions, field("weibull_a")[:, 0], field("weibull_k")[:, 0], sectors[:, 0]
     )
     return WindRose(
         directions, binned.speeds, binned.frequency, turbulence.mean(axis=1, keepdims=True)

@@ -37,12 +37,12 @@ def is_missing(cell: str) -> bool:
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[list[str], Array]:
-    """The different texts, tidied, and for each row which one it has."""
+    """The different texts, without padding, and for each row which one it has."""
     if not len(column):
         return [], np.zeros(0, int)
     coded = pc.dictionary_encode(pc.fill_null(column.cast(pa.string()), ""))
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in coded.chunks])
-    return [tidy(each) for each in coded.chunks[-1].dictionary.to_pylist()], codes
+    return [each.strip() for each in coded.chunks[-1].dictionary.to_pylist()], codes
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -69,7 +69,7 @@ def numbers(column: pa.ChunkedArray, decimal: str) -> Array:
             part[:] = pc.if_else(plain, dotted, "0").cast(pa.float64()).to_numpy()
             odd = np.flatnonzero(~plain.to_numpy(zero_copy_only=False))
             cells, codes = distinct(pa.chunked_array([texts.take(odd)]))
-            part[odd] = np.array([_number(cell, decimal) for cell in cells])[codes]
+            part[odd] = np.array([_number(tidy(cell), decimal) for cell in cells])[codes]
         start += len(chunk)
     for row in np.flatnonzero(np.isinf(values))[:1]:
         raise BadCellError(int(row))

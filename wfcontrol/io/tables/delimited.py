@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from blocks.core.errors import DataError
-from wfcontrol.io.tables.cells import tidy
 from wfcontrol.io.tables.sheets import HEAD_ROWS, Body, Row, from_rows
 from wfcontrol.io.text import MB, open_text
 
@@ -92,7 +91,7 @@ class Delimited:
         reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for row in reader:
-                if any(tidied := [tidy(cell) for cell in row]):
+                if any(tidied := [cell.strip().strip("\x1a") for cell in row]):
                     yield after + reader.line_num, tidied
         except csv.Error as error:
             raise DataError(f"{self.path}, line {after + reader.line_num}: {error}") from None

@@ -14,7 +14,6 @@ import numpy as np
 
 from blocks.core.errors import DataError, suggestion
 from wfcontrol.io.tables import simulators
-from wfcontrol.io.tables.cells import tidy
 from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
 from wfcontrol.io.tables.sheets import Columns, Rows, Sheet
 from wfcontrol.io.text import MB, find_encoding, first_bytes
@@ -79,7 +78,7 @@ def _text(cell: Any) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()
-    return "" if cell is None else tidy(str(cell))
+    return "" if cell is None else str(cell).strip()
 
 
 def _parquet(path: Path, options: ReadingSettings) -> list[Sheet]:

@@ -54,7 +54,7 @@ class Table:
         self._check_rivals()
         self.units_row = [""] * len(self.titles)
         for number, row in [each for each in sheet.head() if each[0] > line][:1]:
-            if self._is_units_row(row):
+            if self._is_units_row(row := list(map(cells.tidy, row))):
                 line, self.units_row = number, row + self.units_row
 
         used = sorted({match.place for each in self.found.values() for match in each})
@@ -147,7 +147,7 @@ class Table:
         closest: tuple[int, list[str], Collection[str]] = (-1, [], ())
         for sheet in sheets_of(self.path, self.options):
             for line, row in sheet.head():
-                titles = row[sheet.delimiter == " " and row[0] == "#" :]
+                titles = list(map(cells.tidy, row[sheet.delimiter == " " and row[0] == "#" :]))
                 found = {k: matches(titles, c, named.get(k)) for k, c in self._wanted.items()}
                 if enough(found := {key: each for key, each in found.items() if each}):
                     headers.append(_Header(sheet, line, titles, found))

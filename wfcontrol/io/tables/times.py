@@ -55,6 +55,7 @@ def row_times(table: Table, turbines: Array | None, *, relative: bool) -> Times:
 
 def _parsed(table: Table, key: str, relative: bool) -> dates.Stamps:
     texts, codes = table.texts(key)
+    texts = list(map(tidy, texts))
     try:
         if dates.is_clock(texts[0]):
             return dates.Stamps(dates.clock_seconds(texts)[codes], False)
@@ -81,7 +82,8 @@ def _from_local(table: Table, seconds: Array, turbines: Array | None, zone: str)
         first, second = dates.in_utc(different, zone)
     except BadCellError as bad:
         table.refuse(int(np.argmax(codes == bad.row)), f"the time {bad}")
-    result, latest, passed = first[codes], {}, set()
+    result, passed = first[codes], set()
+    latest: dict[object, float] = {}
     for row in np.flatnonzero((first != second)[codes]):
         night = None if turbines is None else turbines[row], seconds[row] // _DAY
         if night in passed or seconds[row] <= latest.get(night, -np.inf):
