@@ -11,7 +11,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", project, False
 default_role, myst_heading_anchors = "code", 3
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
-autodoc_inherit_docstrings = False
+autodoc_inherit_docstrings, suppress_warnings = False, ["ref.python"]
 
 _DOCS = Path(__file__).parent
 _INNER = "lag_weight, start_flow, reach, rotor_deficit, pruned, negated, complement, from_rows"

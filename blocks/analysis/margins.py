@@ -35,7 +35,7 @@ class Margins:
     delay
         The extra delay (s) that the loop can take.
     disk
-        The size a of the largest disk of factors (2 + d) / (2 - d), |d| < a, that every channel
+        The size a of the largest disk of factors (2 + d) / (2 - d), abs(d) < a, that every channel
         can take at once. 0.5 allows gains from 0.6 to 1.67, or 28 degrees.
     stable
         From the poles of the closed loop, over the states that take part in it.

@@ -27,8 +27,8 @@ class Identification:
     system, delay
         The model of changes from rest, and the delay (s) that comes on top of it.
     fit
-        100 (1 - |error| / |output - its mean|) in per cent, on data not used for fitting; of
-        several outputs, the worst.
+        100 (1 - norm(error) / norm(output - its mean)) in per cent, on data not used for fitting;
+        of several outputs, the worst.
     fit_on_training
         The same on the rest. A much higher value is a sign of too many poles.
     """

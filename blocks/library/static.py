@@ -143,7 +143,7 @@ class Saturation(Elementwise):
 
 
 class DeadBand(Elementwise):
-    """y = 0 while |u| <= `width`; beyond that, u less the width, so that y does not jump."""
+    """y = 0 while abs(u) <= `width`; beyond that, u less the width, so that y does not jump."""
 
     def __init__(self, input: str, output: str, width: ArrayLike) -> None:
         self._width = vector(width, f"The dead band of '{output}'")

@@ -85,7 +85,7 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        Each metric over (*settings, controller, seed); its mean over the seeds as `METRIC_mean`,
+        Each metric over (settings, controller, seed); its mean over the seeds as `METRIC_mean`,
         with the 95 % interval `METRIC_low` to `METRIC_high`; and with `out`, each run's `file`.
         A run that fails gives a warning, its `error`, and NaN for its metrics and their means.
     """

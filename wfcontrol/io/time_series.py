@@ -143,6 +143,8 @@ def _scada(path: Path, options: Mapping[str, Any]) -> xr.Dataset:
     names, turbines = list(dict.fromkeys(m.turbine for each in found.values() for m in each)), None
     if "turbine" in table and names == [""]:
         names, turbines = table.texts("turbine")
+        if len({name.lower() for name in names}) < len(names):
+            warn(f"{path}: some turbines' names differ only in case, and are taken as different")
         if "" in names:
             table.refuse(int(np.argmax(turbines == names.index(""))), "the turbine has no name")
     names = [name for name in names if name] or ["0"]

@@ -37,7 +37,7 @@ def pjm_score(signal: ArrayLike, response: ArrayLike, dt: float) -> PJMScore:
 
     Both are sampled every 10 s. Each five minutes of the signal are correlated with the response
     up to five minutes later, and the shift with the best sum of correlation (accuracy) and
-    promptness (delay) counts. Precision is 1 - mean |error| / mean |signal|.
+    promptness (delay) counts. Precision is 1 - mean abs(error) / mean abs(signal).
 
     Examples
     --------

@@ -57,7 +57,7 @@ def serve(
     timeout
         Once turbines have reported, give up after this wall time (s) without a message.
     on_bind
-        Gets the address, which tells the port where that was given as *.
+        Gets the address, which tells the port where that was given as `*`.
     """
     blocks = [controller] if isinstance(controller, Block) else controller
     turbines, timeout = (
