@@ -44,6 +44,8 @@ class Margins:
     exact
         False where parallel paths at several rates were replaced by the one-rate loop with the
         same sensitivity. `stable` is exact even then, and so is `gain` up to 600 states.
+    channels
+        How many there are. A change that is common to all of them is covered by `disk` alone.
     """
 
     gain: float
@@ -54,12 +56,22 @@ class Margins:
     lowest_gain: float
     crossover: float | None
     exact: bool
+    channels: int = 1
 
     def __repr__(self) -> str:
-        return (
+        text = (
             f"{'stable' if self.stable else 'UNSTABLE'}: gain {self.gain:.3g}, "
             f"phase {self.phase:.3g} deg, delay {self.delay:.3g} s, disk {self.disk:.3g}"
         )
+        if self.channels > 1:
+            together = (2 + self.disk) / (2 - self.disk) if self.disk < 2 else np.inf
+            text += (
+                f"\nGain, phase and delay are for one of the {self.channels} channels at a time. "
+                f"All at once may take a gain of {together:.3g}, by the disk."
+            )
+        if not self.exact:
+            text += "\nPhase, delay and disk are approximate: the loop has paths at several rates."
+        return text
 
 
 def margin_cells(found: Margins) -> list[str]:
@@ -101,7 +113,7 @@ def margins(loop: Any) -> Margins:
     phase, delay, crossover = _phase_margins(omega, L, curve)
     if not T.period and np.abs(ends[1]).max() >= 1:
         delay = 0.0
-    result = Margins(gain, phase, delay, 0.0, not unstable, lowest, crossover, exact)
+    result = Margins(gain, phase, delay, 0.0, not unstable, lowest, crossover, exact, len(T.inputs))
     if unstable:
         return replace(result, phase=-phase if crossover else 0.0, delay=0.0)
     return replace(result, disk=disk_margin(closed, omega, np.array([kept[w] for w in omega]), T))

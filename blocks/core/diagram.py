@@ -230,6 +230,18 @@ class Diagram(Block):
         return f"<{type(self).__name__} '{self.name}'{period}:{inner}>"
 
 
+def _not_a_block(thing: Any) -> str:
+    if isinstance(thing, type):
+        return f"The class {thing.__name__} is not a block. Make one with {thing.__name__}(...)."
+    if isinstance(thing, list | tuple):
+        hint = " Unpack it, as in Diagram([plant, *controller])."
+    elif hasattr(thing, "dt"):
+        hint = " Wrap a python-control system in Linear(...)."
+    else:
+        hint = " Decorate a function with @block(...)." if callable(thing) else ""
+    return f"{type(thing).__name__} is not a block.{hint}"
+
+
 def _with_unique_names(blocks: Iterable[Block]) -> tuple[Block, ...]:
     """Namesakes are told apart by their first output, so that their order does not matter."""
     if isinstance(blocks, Block):
@@ -239,11 +251,7 @@ def _with_unique_names(blocks: Iterable[Block]) -> tuple[Block, ...]:
         raise WiringError("A diagram needs at least one block")
     for block in listed:
         if not isinstance(block, Block):
-            hint = " Wrap a python-control system in Linear(...)." if hasattr(block, "dt") else ""
-            kind = (
-                f"The class {block.__name__}" if isinstance(block, type) else type(block).__name__
-            )
-            raise WiringError(f"{kind} is not a block.{'' if isinstance(block, type) else hint}")
+            raise WiringError(_not_a_block(block))
     uses = Counter(block.name for block in listed)
     result: dict[str, Block] = {}
     for block in listed:

@@ -105,6 +105,9 @@ class _OpenLoop(Transfer):
 
 def as_loop(loop: Any) -> Loop:
     """A `Loop`, or the one whose open loop is given."""
+    if hasattr(loop, "loop_at") or (hasattr(loop, "linearize") and hasattr(loop, "blocks")):
+        steps = ".linearize()" * (not hasattr(loop, "loop_at")) + ".loop_at(signal)"
+        raise DesignError(f"A {type(loop).__name__} is not a loop yet. Open it with {steps}")
     return loop if isinstance(loop, Loop) else Loop(loop)
 
 

@@ -27,9 +27,11 @@ class LinearDiagram:
         tap = self._tap(signal, into)
         T = self._paths([tap])[signal, signal].negated().pruned()
         if not T.A.shape[0] and not T.D.count_nonzero():
+            if not self._comes_back(signal):
+                raise DesignError(f"No loop runs through '{signal}': no wire leads back to it")
             raise DesignError(
-                f"No loop runs through '{signal}' at this operating point: it does not come back "
-                "to itself, or something on the way is saturated"
+                f"No loop runs through '{signal}' at this operating point: a block on the way is "
+                "saturated, or does not respond. Choose another with linearize(at=...)."
             )
         if command is None and measurement is None:
             return Loop._closed(T, None)
@@ -38,6 +40,21 @@ class LinearDiagram:
             raise DesignError(f"Command and measurement are both '{names[0]}'; name the other one")
         taps = [tap if name == signal else self._tap(name, None) for name in names]
         return Loop._closed(T, partial(self._halves, *taps))
+
+    def _comes_back(self, signal: str) -> bool:
+        """By the wiring alone, whatever the gains."""
+        reached: set[str] = set()
+        front = {signal}
+        while front:
+            emitted = {
+                node.signals[port.name]
+                for node in self.program.nodes
+                if any(node.signals.get(read.name) in front for read in node.block.inputs)
+                for port in node.block.outputs
+            }
+            front = emitted - reached
+            reached |= emitted
+        return signal in reached
 
     def _halves(self, command: Tap, measurement: Tap) -> tuple[Transfer, Transfer]:
         paths = self._paths([command, measurement])

@@ -9,11 +9,13 @@ from blocks import (
     MPC,
     PID,
     Delay,
+    DesignError,
     Diagram,
     Gain,
     KalmanFilter,
     Linear,
     LowPass,
+    Saturation,
     Source,
     Sum,
     frequency_response,
@@ -182,3 +184,30 @@ def test_the_worst_member_of_a_family_is_named():
     assert not family.stable
     assert family.worst["gain"] == (9, pytest.approx(8 / 9))
     assert len(family.plot()[1].get_legend().texts) == 4
+
+
+def test_several_channels_say_that_they_count_one_at_a_time():
+    # Four equal shares of one loop: each alone may grow far more than all together.
+    one = control.ss(control.tf(0.25, [1, -1, 0], 1))
+    shared = control.ss(one.A, one.B @ np.ones((1, 4)), np.ones((4, 1)) @ one.C / 4, 0, 1)
+    found = margins(shared)
+    assert (found.channels, found.gain) == (4, pytest.approx(13))
+    assert 1 < (2 + found.disk) / (2 - found.disk) <= 4
+    assert "one of the 4 channels at a time" in repr(found)
+
+
+def test_what_is_no_loop_says_why():
+    closed = [
+        Source("r", 5),
+        Sum(["r", "-y"], "error"),
+        Saturation("error", "u", low=-1, high=1),
+        Linear(control.tf(1, [5, 1]), dt=1),
+    ]
+    diagram = Diagram([*closed, Gain("y", "shown", 2)])
+    linear = diagram.linearize()
+    for thing in (diagram, linear):
+        with pytest.raises(DesignError, match=r"Open it with .*loop_at"):
+            margins(thing)
+    for wire, cause in (("shown", "no wire leads back"), ("error", "saturated")):
+        with pytest.raises(DesignError, match=cause):
+            linear.loop_at(wire)

@@ -13,6 +13,7 @@ from scipy.io import loadmat
 import wfcontrol as wfc
 from tests.blocks.helpers import random_system
 from wfcontrol.cli import main
+from wfcontrol.experiments.step_test import identify_columns
 
 FARM = wfc.Farm([0, 630, 1260], [0, 30, 0], names=["<script>", "=1+1", "T 3"])
 
@@ -95,6 +96,21 @@ def test_identify_finds_the_system_of_a_step_test(capsys):
     assert loadmat("results/step-model/model.mat")["InputDelay"] == pytest.approx(7, abs=1e-3)
     assert wfc.load_model("results/step-model/model.nc").dcgain() == pytest.approx(3, rel=1e-4)
     assert main(["identify", "step.xlsx", "--input", "yav"]) == 2
+
+
+def test_identify_points_out_an_unsettled_start_and_can_skip_it(capsys):
+    time = np.arange(200.0)
+    response = np.where(time > 60, 1 - np.exp(-(time - 60) / 9), 0) + 4 * np.exp(-time / 2)
+    columns = {"t": time, "Power (kW)": 2 * response, "Setpoint (kW)": 1.0 * (time >= 60)}
+    pd.DataFrame(columns).to_csv("step.csv", index=False)
+    command = ["identify", "step.csv", "--input", "Setpoint (kW)", "--poles", "1", "--zeros", "0"]
+    with pytest.warns(wfc.DataWarning, match="moves before"):
+        identify_columns(wfc.read_series("step.csv"), "setpoint", None, poles=1, zeros=0)
+    assert main([*command, "--start", "40"]) == 0
+    printed = capsys.readouterr()
+    assert "Gain 2," in printed.out
+    assert not printed.err
+    assert main([*command, "--start", "400"]) == 2
 
 
 def test_replay_gives_what_the_estimator_gave_in_the_loop():

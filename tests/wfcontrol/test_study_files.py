@@ -82,6 +82,7 @@ def test_a_file_names_its_own_controller_and_plant(capsys):
         ("plant: turbulant", "Did you mean 'turbulent'"),
         ("plant: mine.py:Equal", "must emit"),
         ("controllers: [mine.py:Equl]", "Did you mean 'Equal'"),
+        ("controllers: [mine.py]", "as in mine.py:MyController"),
         ("controllers: [none.py:Equal]", "no such file"),
         ("controllers: [{block: mine.py:Equal, shar: 1}]", "Did you mean 'share'"),
         ("controllers: [{block: mine.py:Equal, name: ../x}]", "cannot name"),
@@ -97,6 +98,31 @@ def test_a_fault_is_placed_before_anything_runs(lines, cause, capsys):
     assert cause in capsys.readouterr().err
     assert not Path("made").exists()
     assert not Path("out").exists()
+
+
+def test_the_command_line_picks_among_a_files_own_controllers(capsys):
+    text = SMALL + "controllers: [mpc, {name: less, block: mine.py:Equal, share: 0.5}]\n"
+    assert run(text, "--set", "less.shar=1") == 2
+    assert "line" not in capsys.readouterr().err
+    assert run(text, "--controllers", "less,pi") == 0
+    printed = capsys.readouterr().out
+    assert printed.split()[1:3] == ["less", "pi"]
+    assert "Farm: 2 x nrel_5mw" in printed
+
+
+def test_a_controller_that_does_not_command_the_study_is_pointed_out():
+    with pytest.warns(wfc.DataWarning, match="does not emit heading_setpoint"):
+        make_request("steady-steering", {"controllers": [wfc.Source("power_fraction", [1] * 6)]})
+
+
+def test_the_analysis_of_several_channels_has_their_sensitivity(capsys):
+    small = ["--set", "rows=2", "--set", "columns=1", "--controllers", "pi"]
+    assert main(["analyze", "power-tracking", *small, "--open-at", "power"]) == 0
+    study = make_request("power-tracking", {"rows": 2, "columns": 1}).study
+    loop = study.diagram("pi", 1).linearize(at=300, seed=1).loop_at("power")
+    printed = " ".join(capsys.readouterr().out.split())
+    assert f" {wfc.frequency_response(loop.S).peak:.2f} " in printed
+    assert "one channel at a time" in printed
 
 
 def test_a_page_is_rebuilt_from_the_stored_runs_alone(capsys):
@@ -133,7 +159,21 @@ def test_tuning_finds_the_share_that_tracks(capsys):
     np.testing.assert_allclose(tuning.start.metrics["tracking_rms_pct"], 30, atol=0.5)
 
     command = ["tune", "site/study.yaml", "--trials", "3", "--workers", "1", "--minimize"]
-    assert main([*command, "thrust_del", "--vary", "Equal.share=0.5:1"]) == 0
-    assert "judged on the seeds" in capsys.readouterr().out
+    assert (
+        main(
+            [
+                *command,
+                "thrust_del",
+                "--vary",
+                "Equal.share=0.5:1",
+                "--seeds",
+                "1",
+                "--judging-seeds",
+                "2",
+            ]
+        )
+        == 0
+    )
+    assert "judged on the seeds [1, 2]" in capsys.readouterr().out
     for wrong in ("derate=0:5", "derate=0.1", "derat=0:0.1", "derate=0.2:0.1", "plant=0:1"):
         assert main([*command, "thrust_del", "--vary", wrong]) == 2

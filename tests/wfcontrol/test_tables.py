@@ -121,3 +121,19 @@ def test_what_would_be_misread_is_refused(reader, content, message, tmp_path):
 def test_dates_with_dots_below_a_row_of_dashes(tmp_path):
     (tmp_path / "wind.csv").write_text("time,ws\n,-\n01.02.2024 23:50,8\n02.02.2024 00:00,9\n")
     assert wfc.read_wind(tmp_path / "wind.csv").speed[0].tolist() == [0, 600]
+
+
+def test_a_surveyors_layout_with_a_title_and_a_footnote(file):
+    text = (
+        "North field,,,,\nWTG No.,UTM Easting (m),UTM Northing (m),Model,Hub height (m)\n"
+        "A1,424000,6151000,Vestas V80,70\nA2,424900,6151000,NREL 5MW,90\n* Zone 32N,,,,\n"
+    )
+    with pytest.warns(wfc.DataWarning) as warned:
+        farm = wfc.read_farm(file(text))
+    assert [each.name for each in farm.turbines] == ["vestas_v80", "nrel_5mw"]
+    assert (list(farm.names), list(farm.x)) == (["A1", "A2"], [424000, 424900])
+    note, height = (str(each.message) for each in warned)
+    assert "line 5" in note
+    assert "Hub height (m) not used" in height
+    with pytest.raises(wfc.DataError, match=r"reads: WTG No\."):
+        wfc.read_farm(file(text.replace("UTM", "Old")))

@@ -72,6 +72,10 @@ def tune(
         list[str] | None, Option(metavar="METRIC=LOW:HIGH", help="Either end may be left out.")
     ] = None,
     trials: Annotated[int, Option(metavar="N", help="The most sets of values to try.")] = 30,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Tune on N seeds from 101 on.")] = 3,
+    judging_seeds: Annotated[
+        int, Option(metavar="N", min=1, max=100, help="Judge on seeds 1 to N.")
+    ] = 5,
     layout: options.Layout = None,
     turbine: options.Turbine = None,
     wind: options.Wind = None,
@@ -92,17 +96,19 @@ def tune(
         minimize=minimize or (),
         maximize=maximize or (),
         limits=_ranges(limit or [], "--limit", open_ends=True),
+        seeds=range(101, 101 + seeds),
+        judging_seeds=range(1, 1 + judging_seeds),
         trials=trials,
         workers=workers,
-        **_clean(given),
+        **_clean(given, "seeds"),
     )
     print(tuning)
 
 
-def _clean(given: dict[str, Any]) -> dict[str, Any]:
+def _clean(given: dict[str, Any], *further: str) -> dict[str, Any]:
     """--set reaches the study's settings, and not the arguments of the sweep or the tuner."""
     arguments = "study over out signals workers progress vary minimize maximize limits trials"
-    for key in given.keys() & {*arguments.split(), "judging_seeds"}:
+    for key in given.keys() & {*arguments.split(), "judging_seeds", *further}:
         raise typer.BadParameter(f"there is no setting '{key}'", param_hint="--set")
     return given
 

@@ -33,6 +33,7 @@ def identify(
     poles: int = 2,
     zeros: int = 1,
     delay: Annotated[str, Option(metavar="S|fit")] = "fit",
+    start: Annotated[float, Option(metavar="S", min=0, help="Leave out the time before.")] = 0.0,
     changes: _Reading = None,
     out: Annotated[Path, Option(metavar="DIR", help="For the figure and the model.")] = Path(
         "results"
@@ -43,7 +44,7 @@ def identify(
     from wfcontrol.experiments.step_test import identify_columns, save_identified
     from wfcontrol.io.time_series import read_series
 
-    data = read_series(file, **options.study_options(changes))
+    data = read_series(file, **options.study_options(changes)).sel(time=slice(start, None))
     test = identify_columns(data, cause, effect, poles=poles, zeros=zeros, delay=delay)
     print(test)
     save_identified(test, folder := unused(out / f"{file.stem.replace('.', '-')}-model"))

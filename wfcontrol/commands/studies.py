@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -59,6 +61,8 @@ def run(
         rows = [[label, *cells[start : start + _COLUMNS]] for label, *cells in comparison.rows()]
         names = request.controllers[start : start + _COLUMNS]
         print_table([request.study.name, *names], rows, "right")
+    types = Counter(each.name for each in request.study.inputs.farm.turbines)
+    print(f"Farm: {', '.join(f'{count} x {name}' for name, count in types.items())}.")
     if len(request.seeds) > 1:
         print(f"Means over {len(request.seeds)} seeds, with 95 % intervals.")
     print(f"Report: {folder / PAGE}")
@@ -131,6 +135,7 @@ def analyze(
         print(f"\n{section.title}")
         if section.table:
             print_table(section.table[0], section.table[1:], "left")
+        print(textwrap.fill(section.caption, 80))
     print(f"\nFigures: {path}")
 
 

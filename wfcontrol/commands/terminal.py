@@ -22,7 +22,10 @@ def print_table(
     from rich.console import Console
     from rich.table import Column, Table
 
-    columns = [Column(title, justify=side if at else "left") for at, title in enumerate(header)]
+    columns = [
+        Column(title, justify=side if at else "left", overflow="fold")
+        for at, title in enumerate(header)
+    ]
     table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*row)

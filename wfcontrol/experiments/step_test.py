@@ -10,11 +10,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
-from blocks.core.errors import DataError, suggestion
+from blocks.core.errors import DataError, suggestion, warn
 from blocks.core.files import atomic_path
+from blocks.core.numbers import Array
 from blocks.design.experiment import Identification
 from blocks.design.identify import identify
 from wfcontrol.io.export import export
+from wfcontrol.io.tables.headers import split_unit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,16 +46,20 @@ def identify_columns(
     names = list(map(str, data))
     if not (cause and effect) and len(names) != 2:
         raise DataError(f"Choose --input and --output among: {', '.join(names[:30])}")
+    effect = effect and _column(effect, names)
     cause = _column(cause or next(name for name in names if name != effect), names)
-    effect = _column(effect or next(name for name in names if name != cause), names)
-    steps = np.diff(data["time"].values)
-    if not len(steps) or np.ptp(steps) > 0.02 * steps.mean():
+    effect = effect or next(name for name in names if name != cause)
+    if not len(steps := np.diff(data["time"].values)):
+        raise DataError("There are no samples to fit. Does --start lie beyond the file's end?")
+    if np.ptp(steps) > 0.02 * steps.mean():
         raise DataError("The samples must be evenly spaced in time")
     series = []
     for name in (cause, effect):
         if np.isnan(values := data[name].values).any():
             raise DataError(f"{name} has gaps. Fill them: --set gaps=interpolate or gaps=hold")
         series.append(np.unwrap(values, period=360) if data[name].attrs["compass"] else values)
+    if _starts_unsettled(*series):
+        warn(f"{effect} moves before {cause} does, which spoils the fit. Skip that with --start.")
     labels = [name + f" ({data[name].units})" * bool(data[name].units) for name in (cause, effect)]
     dt = round(float(steps.mean()), 6)
     return StepTest(identify(series[0], series[1], dt, **shape), dt, *labels)
@@ -74,8 +80,20 @@ def save_identified(test: StepTest, folder: Path) -> None:
         export(test.model, folder / name)
 
 
+def _starts_unsettled(cause: Array, effect: Array) -> bool:
+    """Whether the first sample stands out from the level just before the first change."""
+    first = int((cause != cause[0]).argmax())
+    if first < 8:
+        return False
+    before = effect[first // 2 : first]
+    return bool(
+        abs(effect[0] - before.mean()) > max(5 * before.std(), 0.1 * np.ptp(effect[first:]))
+    )
+
+
 def _column(wanted: str, names: list[str]) -> str:
-    alike = [name for name in names if name.lower() == wanted.lower()]
+    spellings = wanted.lower(), split_unit(wanted)[0].lower()
+    alike = [name for name in names if name.lower() in spellings]
     if wanted not in names and len(alike) != 1:
         raise DataError(f"There is no column '{wanted}'. {suggestion(wanted, names)}")
     return wanted if wanted in names else alike[0]

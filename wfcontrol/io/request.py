@@ -9,10 +9,10 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from blocks.core.errors import DataError, DesignError, WiringError, suggestion
+from blocks.core.errors import DataError, DesignError, WiringError, suggestion, warn
 from blocks.core.importing import anchored
 from blocks.core.numbers import count, positive
-from wfcontrol.io.controller_list import read_controllers
+from wfcontrol.io.controller_list import picked, read_controllers
 from wfcontrol.io.study_file import read_study_file
 from wfcontrol.io.study_inputs import FILES, read_inputs
 from wfcontrol.io.yaml_file import key_lines
@@ -60,9 +60,16 @@ def make_request(study: str | PathLike[str], options: Mapping[str, Any]) -> Requ
     try:
         with _about("study"):
             chosen = study_named(kind)
+        if "controllers" in given and "controllers" in written:
+            with _about("controllers"):
+                given["controllers"] = picked(given["controllers"], written["controllers"])
         return _request(chosen, {**written, **given})
     except SettingError as error:
-        line = None if error.key in given else key_lines(Path(name)).get(error.key)
+        # An argument of an own controller may be at fault, and come from the command line.
+        overridden = error.key in given or (
+            error.key == "controllers" and any("." in key for key in given)
+        )
+        line = None if overridden else key_lines(Path(name)).get(error.key)
         raise DataError(
             f"{name}, line {line}: {error}" if line else str(error)
         ) from error.__cause__
@@ -111,7 +118,10 @@ def _request(kind: type[Study], given: dict[str, Any]) -> Request:
             study.surroundings(seeds[0])
     for name in own:
         with _about("controllers", f"Controller '{name}': "):
-            study.diagram(name, seeds[0])
+            emitted = {port.name for port in study.diagram(name, seeds[0]).outputs}
+        if emitted.isdisjoint(study.commands):
+            wanted = " or ".join(study.commands)
+            warn(f"Controller '{name}' does not emit {wanted}, by which {study.name} is controlled")
     return Request(study, controllers, seeds, files, overruled)
 
 

@@ -12,7 +12,7 @@ from blocks.core.errors import DataError, naming, warn
 from wfcontrol.io.sites import floris, iea37, rosco, windio
 from wfcontrol.io.sites.documents import is_yaml, read_document, understood
 from wfcontrol.io.tables import quantities as q
-from wfcontrol.io.tables.headers import Column
+from wfcontrol.io.tables.headers import Column, plain, split_unit
 from wfcontrol.io.tables.table import Table
 from wfcontrol.io.time_series import as_names
 from wfcontrol.site.farm import Farm
@@ -20,13 +20,18 @@ from wfcontrol.site.turbine import AIR_DENSITY, Turbine
 from wfcontrol.site.wind_rose import WindRose
 from wfcontrol.studies.reading import ReadingSettings
 
+
+def _axis_names(letter: str, compass: str) -> tuple[str, ...]:
+    marked = (prefix + letter for prefix in ("utm", "layout", "wt"))
+    long = f"{compass}ing"
+    further = f"{letter}coordinate", f"{long}s", f"utm{long}", f"{long}utm", f"{letter}utm"
+    return letter, long, compass, *marked, *further
+
+
+_SIZES = ("hubheight", "diameter", "rotordiameter")
 _LAYOUT = {
-    "x": Column(
-        ("x", "easting", "east", "utmx", "layoutx", "wtx", "xcoordinate", "eastings"), q.LENGTH
-    ),
-    "y": Column(
-        ("y", "northing", "north", "utmy", "layouty", "wty", "ycoordinate", "northings"), q.LENGTH
-    ),
+    "x": Column(_axis_names("x", "east"), q.LENGTH),
+    "y": Column(_axis_names("y", "north"), q.LENGTH),
     "name": Column(q.TURBINE_NAMES, required=False, text=True),
     "type": Column(("turbinetype", "type", "model"), required=False, text=True),
 }
@@ -83,13 +88,22 @@ def farm_from(
         texts, codes = table.texts("name")
         names = as_names([texts[code] for code in codes]) if any(texts) else None
     if "type" in table and turbine is None:
-        texts, codes = table.texts("type")
-        if all(text.lower() in Turbine.BUILT_IN for text in texts):
-            types = [texts[code] for code in codes]
-        else:
-            warn(f"{path} has the types {texts[:3]}, which are not built in. All are {usual}.")
+        types = _types(table, usual)
+    if sizes := [title for title in table.titles if plain(split_unit(title)[0]) in _SIZES]:
+        warn(f"{path}: {' and '.join(sizes)} not used, since a turbine brings its own sizes")
     with naming(path):
         return Farm(x, y, types, names=names)
+
+
+def _types(table: Table, usual: str) -> list[Turbine | str]:
+    """Built-in types however they are spelt, such as "Vestas V80"."""
+    known, (texts, codes) = {plain(name): name for name in Turbine.BUILT_IN}, table.texts("type")
+    if unknown := [text for text in texts if plain(text) not in known]:
+        warn(
+            f"{table.path} has the types {unknown[:3]}, which are not built in, so they run as "
+            f"{usual}. Give a turbine's file, or one of: {', '.join(Turbine.BUILT_IN)}."
+        )
+    return [known.get(plain(texts[code]), usual) for code in codes]
 
 
 def read_turbine(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +15,14 @@ from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.core.loop import Loop
 from wfcontrol.io.request import Request
 from wfcontrol.report.sections import Section
+
+_APPROXIMATE = (
+    " Phase, delay and disk margins are those of the one-rate loop with the same sensitivity."
+)
+_SEVERAL = (
+    " The gain, phase and delay margins are for one channel at a time, and the disk margin for all"
+    " at once. The Bode plot shows the mean response when all channels move together."
+)
 
 
 @dataclass(frozen=True)
@@ -35,17 +43,18 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     gain.sharex(phase)
     measured = Figure(figsize=(10, 4.8), layout="constrained")
     columns = measured.subplots(2, len(checks), sharex=True, squeeze=False, height_ratios=[3, 1]).T
-    exact = True
+    exact, several = True, False
     for index, (name, check) in enumerate(checks.items()):
         loop, found = check.loop, margins(check.loop)
         T = frequency_response(loop.T)
-        S = FrequencyResponse(T.frequencies, 1 - T.values, loop.S)
-        L = FrequencyResponse(T.frequencies, T.values / S.values, loop.L)
+        S = FrequencyResponse(T.frequencies, np.eye(found.channels) - T.values, loop.S)
+        L = FrequencyResponse(T.frequencies, np.linalg.solve(S.values, T.values), loop.L)
         table.append([name, *margin_cells(found), f"{S.peak:.2f}", f"{T.bandwidth:.3g}"])
-        exact &= found.exact
+        exact, several = exact and found.exact, several or found.channels > 1
 
         style = {"color": f"C{index}", "linewidth": 2.4 - index * 1.2 / len(checks)}
-        L.plot([gain, phase], label=name, **style)
+        common = L.values.sum(axis=(1, 2), keepdims=True) / found.channels
+        replace(L, values=common).plot([gain, phase], label=name, **style)
         L.plot_nyquist(nyquist, **style)
         S.plot_singular_values(closed, label=f"S, {name}", **style)
         T.plot_singular_values(closed, label=f"T, {name}", linestyle="--", **style)
@@ -59,10 +68,8 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     gain.set_title("Open loop L")
     closed.set(title="Closed loop", ylim=(-50, 12))
 
-    note = (
-        " Phase, delay and disk margins are those of the one-rate loop with the same sensitivity."
-    )
-    yield Section("Bode, sensitivity and margins", where + note * (not exact), curves, table)
+    caption = where + _APPROXIMATE * (not exact) + _SEVERAL * several
+    yield Section("Bode, sensitivity and margins", caption, curves, table)
     if len(agreement) == 1:
         return
     yield Section(

@@ -29,7 +29,9 @@ _RECOVERY_FACTORS = (0.02, 0.05, 0.08, 0.12, 0.18, 0.28, 0.4)
 
 
 class SteadySteeringSettings(steering.SteeringSettings):
-    swing: float = Field(90.0, description="How far the wind backs from `direction` (deg)")
+    swing: float = Field(
+        90.0, description="How far the wind backs from `direction` (deg); it starts a sixth in"
+    )
     speed_swing: float = Field(2.0, ge=0, description="The speed varies by this either way (m/s)")
     period: int = Field(20, ge=1, le=200, description="Of estimates and set-points (s)")
     direction_time: float = Field(20.0, gt=0, description="Averaging of the vanes (s)")

@@ -28,6 +28,7 @@ class SteeringSettings(study.Settings):
 
 class Steering(study.Study):
     default_duration: ClassVar[float]
+    commands = ("heading_setpoint",)
     recorded: ClassVar[Sequence[str]] = (
         *("heading_setpoint", "direction_estimate", "power", "wind_direction"),
         *("true_power", "true_thrust", "true_heading", "true_misalignment"),

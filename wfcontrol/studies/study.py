@@ -74,6 +74,7 @@ class Study:
     default_seeds: ClassVar[int]
     Settings: ClassVar[type[Settings]]
     recorded: ClassVar[Sequence[str]]
+    commands: ClassVar[Sequence[str]] = ("power_setpoint", "thrust_setpoint", "power_fraction")
     inputs: Inputs
     settings: Any
     wind: Wind

@@ -66,6 +66,7 @@ class WakeTracking(study.Study):
     further_controllers = ("feedforward", "hinf-feedforward")
     default_seeds = 5
     Settings = WakeTrackingSettings
+    commands = ("yaw",)
     recorded = (
         *("wake_reference", "wake_position", "wake_fit_failed", "line_of_sight", "yaw", "power"),
         *("true_power", "true_thrust", "true_heading", "free_wind_speed", "free_wind_direction"),

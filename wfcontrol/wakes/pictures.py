@@ -44,6 +44,7 @@ def draw_hub_plane(
     for ends in rotor_lines(farm, headings):
         ax.plot(*ends.T, color="black", linewidth=2.5)
     ax.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
+    ax.ticklabel_format(style="plain", useOffset=False)  # Map coordinates stand in full.
     return ax
 
 

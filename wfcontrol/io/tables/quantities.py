@@ -33,7 +33,19 @@ TIME = {
     ),
     "date": Column(("date", "day"), DURATION, required=False),
 }
-TURBINE_NAMES = ("name", "turbine", "turbinename", "windturbinename", "turbineid", "wtg", "id")
+TURBINE_NAMES = (
+    "name",
+    "turbine",
+    "turbinename",
+    "windturbinename",
+    "turbineid",
+    "wtg",
+    "id",
+    "wtgid",
+    "wtgno",
+    "turbineno",
+    "turbinenumber",
+)
 SPEED_NAMES = ("windspeed", "speed", "ws", "windspeeds", "wspd", "wind1velx", "wmethorwdspd")
 DIRECTION_NAMES = (
     "winddirection",

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from blocks.core.errors import DataError
+from blocks.core.errors import DataError, warn
 from blocks.core.numbers import Array
 from wfcontrol.io.tables import cells
 from wfcontrol.io.tables.formats import check_size, sheets_of
@@ -21,6 +21,7 @@ from wfcontrol.io.tables.sheets import Sheet
 from wfcontrol.studies.reading import ReadingSettings
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
+_FOOTNOTE = re.compile(r"^\s*\*|^\s*[^\W\d]{4,}:|[^\W\d]{3,} [^\W\d]{2,} \w")
 _SENTINELS = [-999, -9999, -99999, -999.9, -999.99, -999.25]
 
 
@@ -72,6 +73,7 @@ class Table:
         self.lines, self.columns = lines, dict(zip(places, columns[1:], strict=True))
         if (last := cells.tidy(str(columns[0][-1]))).lower().rstrip(":") in _TOTALS:
             self.refuse(-1, f"'{last}' looks like a row of totals. Remove it.")
+        self._drop_footnotes(columns[0], [each for at, each in self.columns.items() if at])
         self._decimal = options.decimal or self._guess_decimal(sheet.delimiter)
 
     def __contains__(self, key: str) -> bool:
@@ -152,7 +154,7 @@ class Table:
                 if enough(found := {key: each for key, each in found.items() if each}):
                     headers.append(_Header(sheet, line, titles, found))
                     break
-                if (score := 100 * len(found) + (len(titles) > 1)) > closest[0]:
+                if (score := 100 * len(found) + min(sum(map(bool, titles)), 2)) > closest[0]:
                     closest = score, titles, found
         if len(names := [each.sheet.name for each in headers if each.sheet.name]) > 1:
             raise DataError(f"{self.path} has this table on the sheets {names}. Set sheet= to one.")
@@ -171,6 +173,18 @@ class Table:
             f"{self.path} has no column for: {listed}. The setting headers="
             f"{lacking[0]}:TITLE names one. Its header reads: {', '.join(closest[1])[:100]}"
         )
+
+    def _drop_footnotes(self, first: pa.ChunkedArray, rest: Sequence[pa.ChunkedArray]) -> None:
+        """Last rows with a phrase in their first cell, and nothing in the others."""
+        end = len(self)
+        while end > 1 and rest and _FOOTNOTE.search(str(first[end - 1])):
+            if any(_filled(column[end - 1 : end])[0] for column in rest):
+                break
+            end -= 1
+        if end < len(self):
+            warn(f"{self.path}, {self.where(end)}: '{str(first[end])[:40]}' is left out as a note")
+            self.lines = self.lines[:end]
+            self.columns = {place: column[:end] for place, column in self.columns.items()}
 
     def _check_rivals(self) -> None:
         for key, title in (self.options.headers or {}).items():
