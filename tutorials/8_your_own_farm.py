@@ -22,7 +22,7 @@ farm = wfc.read_farm(folder / "farm.csv", turbine="nrel_5mw")
 # gives one dataset. With `out`, an interrupted sweep goes on where it stopped.
 
 # %%
-site = {"layout": farm, "duration": 900, "swing": 10, "speed_swing": 0}
+site = {"layout": farm, "duration": 600, "swing": 10, "speed_swing": 0}
 site["controllers"] = ["greedy", "table"]
 scores = wfc.sweep(
     "steady-steering", {"turbulence": [0.04, 0.08, 0.12]}, seeds=3, out=folder / "sweep", **site

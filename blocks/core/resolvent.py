@@ -23,7 +23,7 @@ class Resolvent:
 
     def __init__(self, A: sparse.csr_array, B: sparse.csr_array) -> None:
         self._A, order = A, A.shape[0]
-        self._schur: _Schur | None = None
+        self._schur: Schur | None = None
         self._space: _Krylov | None = None
         if order > _PROJECTED_ABOVE and B.shape[1] <= _MOST_PROJECTED_COLUMNS:
             self._space = _Krylov(A, B.toarray())
@@ -33,6 +33,11 @@ class Resolvent:
         if self._space is None and self._A.shape[0] > 2 * _PROJECTED_ABOVE:
             return self._whole().diagonal  # It will be needed anyway, and takes many seconds.
         return eigenvalues(self._A)
+
+    @property
+    def whole(self) -> Schur | None:
+        """The Schur form of all of A, unless a projection serves."""
+        return self._whole() if self._space is None and self._A.shape[0] else None
 
     def solve(self, z: complex, B: Array) -> Array:
         """X, for any combination `B` of the columns given at the start. Infinite at a pole."""
@@ -46,16 +51,16 @@ class Resolvent:
                 if residual <= _RESIDUAL * np.linalg.norm(B):
                     return X
             basis = self._space.grown()
-            self._schur = None if basis is None else _Schur(basis.T @ (self._A @ basis), basis)
+            self._schur = None if basis is None else Schur(basis.T @ (self._A @ basis), basis)
             self._space = None if basis is None else self._space
         return self._whole().solve(z, B)
 
-    def _whole(self) -> _Schur:
-        self._schur = self._schur or _Schur(self._A.toarray(order="F"))
+    def _whole(self) -> Schur:
+        self._schur = self._schur or Schur(self._A.toarray(order="F"))
         return self._schur
 
 
-class _Schur:
+class Schur:
     """The triangular form of A, or of its projection on an orthonormal `basis`."""
 
     def __init__(self, A: Array, basis: Array | None = None) -> None:
@@ -66,13 +71,24 @@ class _Schur:
         self.diagonal = self._triangle.diagonal().copy()
 
     def solve(self, z: complex, B: Array) -> Array:
-        if (self.diagonal == z).any():
-            return np.full(B.shape, np.inf + 0j)
-        B = B if self._basis is None else _times(self._basis.T, B)
-        np.fill_diagonal(self._triangle, self.diagonal - z)
-        turned = ((B / self._scale).conj().T @ self._U).conj().T
-        X = self._U @ scipy.linalg.solve_triangular(self._triangle, -turned, check_finite=False)
+        shape, B = B.shape, B if self._basis is None else _times(self._basis.T, B)
+        turned = self.solve_turned(z, ((B / self._scale).conj().T @ self._U).conj().T)
+        if turned is None:
+            return np.full(shape, np.inf + 0j)
+        X = self._U @ turned
         return X * self._scale if self._basis is None else _times(self._basis, X * self._scale)
+
+    def turned(self, B: sparse.csr_array, C: sparse.csr_array) -> tuple[Array, Array]:
+        """Real B and C in the triangle's coordinates, which spares two products at every z."""
+        rows = _times(B.T.toarray() / self._scale.T, self._U).conj()
+        return rows.T, _times(C.toarray() * self._scale.T, self._U)
+
+    def solve_turned(self, z: complex, B: Array) -> Array | None:
+        """In those coordinates. None at a pole."""
+        if (self.diagonal == z).any():
+            return None
+        np.fill_diagonal(self._triangle, self.diagonal - z)
+        return scipy.linalg.solve_triangular(self._triangle, -B, check_finite=False)
 
 
 class _Krylov:

@@ -14,7 +14,7 @@ from scipy import sparse
 from blocks.core.errors import DesignError
 from blocks.core.linear_model import LinearModel, element_names, state_space
 from blocks.core.numbers import Array
-from blocks.core.resolvent import Resolvent, connecting_states
+from blocks.core.resolvent import Resolvent, Schur, connecting_states
 
 if TYPE_CHECKING:
     import control
@@ -83,18 +83,18 @@ class Transfer:
         return np.array([self._at(omega) for omega in omegas]).reshape(len(omegas), *shape)
 
     def _at(self, omega: float) -> Array:
-        B, C, D = self._compact
+        B, C, D, schur = self._prepared
         if self.samples != (1, 1):
-            k_in, k_out = (np.arange(n) * self.period / n for n in self.samples)
-            large = sparse.issparse(D)
-            spread = _per_sample(np.exp(1j * omega * k_in), len(self.inputs), large)
-            gather = _per_sample(np.exp(-1j * omega * k_out), len(self.outputs), large).T / len(
-                k_out
-            )
-            B, C, D = B @ spread, gather @ C, gather @ (D @ spread)
+            into, out = (np.exp(1j * omega * np.arange(n) * self.period / n) for n in self.samples)
+            out = out.conj() / len(out)
+            B, C, D = _combined(into, B.T).T, _combined(out, C), _combined(out, D)
+            D = _combined(into, D.T).T
         z = np.exp(1j * omega * self.period) if self.period else 1j * omega
-        X = self._resolvent.solve(z, _dense(B).astype(complex))
-        return C @ X + _dense(D) if np.isfinite(X).all() else np.full(D.shape, np.inf + 0j)
+        B = _dense(B).astype(complex)
+        X = schur.solve_turned(z, B) if schur else self._resolvent.solve(z, B)
+        if X is None or not np.isfinite(X).all():
+            return np.full(D.shape, np.inf + 0j)
+        return C @ X + _dense(D)
 
     def lifted(self) -> Transfer:
         """The same path at one rate, with a signal for each sample of a period."""
@@ -150,8 +150,12 @@ class Transfer:
         return Resolvent(self.A, self.B)
 
     @cached_property
-    def _compact(self) -> list[Any]:
-        return [m.toarray() if max(self.D.shape) <= 99 else m for m in (self.B, self.C, self.D)]
+    def _prepared(self) -> tuple[Any, Any, Any, Schur | None]:
+        """B, C and D as suits `_at`, and the Schur form if they are in its coordinates."""
+        if schur := self._resolvent.whole:
+            return *schur.turned(self.B, self.C), self.D.toarray(), schur
+        B, C, D = (m.toarray() if max(self.D.shape) <= 99 else m for m in (self.B, self.C, self.D))
+        return B, C, D, None
 
     def __repr__(self) -> str:
         rate = f"period {self.period:g} s" if self.period else "continuous"
@@ -186,11 +190,17 @@ def held_model(system: Any) -> LinearModel | None:
     return next((each for each in candidates if isinstance(each, LinearModel)), None)
 
 
-def _per_sample(phasors: Array, size: int, large: bool) -> Any:
-    if large:
-        rows = np.arange(len(phasors) * size)
-        return sparse.csr_array((np.repeat(phasors, size), (rows, rows % size)))
-    return np.kron(phasors[:, None], np.eye(size))
+def _combined(phasors: Array, rows: Any) -> Any:
+    """The sum of each sample's block of rows, times that sample's phasor."""
+    size = rows.shape[0] // len(phasors)
+    if sparse.issparse(rows):
+        places = np.arange(rows.shape[0])
+        return sparse.csr_array((np.repeat(phasors, size), (places % size, places))) @ rows
+    blocks = rows.reshape(len(phasors), size * rows.shape[1])
+    if np.iscomplexobj(rows):
+        return (phasors @ blocks).reshape(size, -1)
+    # In two parts, which spares a complex copy of the matrix.
+    return (phasors.real @ blocks + 1j * (phasors.imag @ blocks)).reshape(size, rows.shape[1])
 
 
 def _dense(matrix: Any) -> Array:

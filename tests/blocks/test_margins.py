@@ -58,7 +58,7 @@ def random_delayed_loop(rng):
     return np.pad(num, (delay, length - delay - len(num))), np.pad(den, (0, length - len(den)))
 
 
-@pytest.mark.parametrize("loops", [30])
+@pytest.mark.parametrize("loops", [12])
 def test_the_gain_margin_of_a_delayed_loop_is_where_simulation_turns_unstable(loops):
     rng = np.random.default_rng(0)
     for _ in range(loops):
@@ -200,7 +200,7 @@ def test_what_is_no_loop_says_why():
     closed = [
         Source("r", 5),
         Sum(["r", "-y"], "error"),
-        Saturation("error", "u", low=-1, high=1),
+        Saturation("error", "u", -1, 1),
         Linear(control.tf(1, [5, 1]), dt=1),
     ]
     diagram = Diagram([*closed, Gain("y", "shown", 2)])

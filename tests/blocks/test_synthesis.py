@@ -200,10 +200,10 @@ def test_switching_on_gives_no_bump_and_a_missing_error_holds(design):
     np.testing.assert_allclose(run["u"].sel(time=slice(0, 1000)), 0.1, atol=1e-9)
     assert run["y"].max() < 1.2 * 40
     assert run["y"][-1] == pytest.approx(40, abs=0.1)
-    blind = Diagram(
-        [series("e", [1] * 20 + [np.nan] * 200, dt=5, gaps="missing"), design.block("e", "u")]
-    )
-    assert np.ptp(simulate(blind, 1000)["u"].values[-100:]) < 1e-4
+    errors = (series("e", [1] * 20 + [rest] * 200, dt=5, gaps="missing") for rest in (np.nan, 0))
+    blind, calm = (simulate(Diagram([e, design.block("e", "u")]), 1000)["u"] for e in errors)
+    np.testing.assert_array_equal(blind, calm)
+    assert blind.values[-80:].mean() == pytest.approx(blind.values[-160:-80].mean(), rel=0.05)
 
 
 def test_lqr_has_python_controls_gain_and_rests_on_its_reference():

@@ -26,7 +26,7 @@ def test_the_fastest_loop_sits_on_the_margin_of_the_worst_plant():
     # k z^-n z / (z - 1) turns unstable at k = 2 sin(pi / (4 n - 2)).
     pid = integral()
     family = {"near": loop(pid, delayed(1, 2)), "far": loop(pid, delayed(2, 6))}
-    result = b.tune_loop(family, "u", gain_margin=3, trials=40)
+    result = b.tune_loop(family, "u", gain_margin=3, trials=60)
     assert result.values["pid.ki"] == pytest.approx(2 * np.sin(np.pi / 22) / 2 / 3, rel=0.01)
     assert (result.met, result.goals["gain_margin"].member) == (True, "far")
     assert b.margins(result.diagram["far"].linearize().loop_at("u")).gain >= 3

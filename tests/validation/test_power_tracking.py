@@ -12,22 +12,14 @@ def test_horns_rev_follows_regd(tmp_path, capsys):
     layout, signal = map(
         reference_file, ["field/horns_rev_1_layout.csv", "pjm/regd_test_40min.csv"]
     )
-    options = [
-        "--layout",
-        layout,
-        "--turbine",
-        "vestas_v80",
-        "--reference",
-        signal,
-        "--out",
-        tmp_path,
-    ]
-    assert main(["run", "power-tracking", *map(str, options), "--seeds", "1", "--json"]) == 0
+    site = [f"--layout={layout}", "--turbine=vestas_v80", f"--reference={signal}"]
+    options = ["--seeds=1", "--workers=1", "--set=analysis=false", f"--out={tmp_path}", "--json"]
+    assert main(["run", "power-tracking", *site, *options]) == 0
     mpc = json.loads(capsys.readouterr().out)["controllers"]["mpc"]
     assert mpc["pjm_score"] >= 0.95
     assert mpc["tracking_rms_pct"] <= 1
     assert mpc["solver_failures"] == 0
-    assert mpc["thrust_del_change_pct"] < -5
+    assert mpc["thrust_del_change_pct"] < -15
 
 
 def test_the_generated_signal_is_as_large_and_as_fast_as_regd():

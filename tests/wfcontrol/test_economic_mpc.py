@@ -132,7 +132,7 @@ def test_the_study(vanes, tmp_path, capsys):
     names = "greedy,table-2,table-4,table-tuned,mpc-500,mpc-1000,mpc-shifted,mpc-robust"
     settings = [f"--set={each}" for each in (f"vanes={vanes}", "members=10", "direction=274")]
     options = ["--seeds=1", "--duration=150", f"--out={tmp_path}", f"--controllers={names}"]
-    assert main(["run", "dynamic-steering", *options, *settings, "--json"]) == 0
+    assert main(["run", "dynamic-steering", *options, *settings, "--workers=1", "--json"]) == 0
     greedy, *others = json.loads(capsys.readouterr().out)["controllers"].values()
     assert all(each["yaw_travel_deg"] > greedy["yaw_travel_deg"] + 20 for each in others)
     assert "estimate and spread" in (tmp_path / "report.html").read_text()

@@ -45,7 +45,8 @@ def test_the_example_of_the_design_runs_as_written():
 
     linear = loop.linearize()
     assert linear.system.input_labels == ["power_reference"]
-    assert linear.system[linear.system.find_outputs("power"), :].dcgain().sum() == pytest.approx(1)
+    at_rest = wfc.frequency_response(linear, [0.0]).values[0]
+    assert at_rest[linear.system.find_outputs("power")].sum() == pytest.approx(1)
 
     found = wfc.margins(linear.loop_at("power_setpoint"))
     # All turbines changing together is the trim's own loop, with a disk margin of 1.1.
@@ -57,7 +58,9 @@ def test_the_example_of_the_design_runs_as_written():
 @both
 def test_the_linear_loop_predicts_the_simulated_one(name):
     # Shares that follow the wind within seconds would show that the model rounds delays to 30 s.
-    step, slow = 2e4, {"averaging_time": 3000} if name == "pi" else {"trim": wfc.PowerTrim()}
+    # Evenness leaves the thrust off its goal, where the curvature that a QP lacks would count.
+    plain = {"trim": wfc.PowerTrim(), "evenness": 0}
+    step, slow = 2e4, {"averaging_time": 3000} if name == "pi" else plain
     steady, stepped = (
         loop(
             name, {0: 3.5e6, 1800: 3.5e6 + size}, wind=LAMINAR, sensors=wfc.Sensors.ideal(), **slow

@@ -129,7 +129,7 @@ def test_a_power_fraction_is_a_share_of_what_each_turbine_could_give():
 
 def test_the_study(tmp_path, capsys):
     settings = [f"--set={each}" for each in ("rows=3", "members=50", "derate=0.12", "horizon=150")]
-    options = ["--seeds=1", "--duration=600", f"--out={tmp_path}", "--json"]
+    options = ["--seeds=1", "--duration=600", "--workers=1", f"--out={tmp_path}", "--json"]
     assert main(["run", "frequency-regulation", *options, *settings]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
     assert scores["greedy"]["pjm_score"] < 0.6 < 0.8 < scores["nmpc"]["pjm_score"]

@@ -56,8 +56,9 @@ def test_outages_and_dropouts_are_skipped():
 
 def test_the_turbulence_shows_only_where_wakes_meet_rotors():
     rose = wfc.ambient_observability(FARM, wfc.GaussianWake())
-    assert (rose.at([90, 270]) > 0.25).all()
-    assert (rose.at([105, 255, 285]) < 0.1).all()
+    # Rows lie along 270 degrees and diagonals along 239; from 210 the wakes pass every rotor.
+    assert (rose.at([90, 239, 270]) > 0.25).all()
+    assert (rose.at([30, 210, 247]) < 0.01).all()
     assert rose.plot().name == "polar"
 
 
@@ -111,7 +112,7 @@ def test_the_wind_exponent_is_that_of_the_rotor_table():
 
 def test_the_study(tmp_path, capsys):
     options = ["--seeds", "1", "--duration", "1500", "--out", str(tmp_path), "--json"]
-    assert main(["run", "steady-steering", *options]) == 0
+    assert main(["run", "steady-steering", "--workers=1", *options]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
     assert scores["table"]["energy_gain_pct"] > 0
     assert scores["table"]["yaw_travel_deg"] > scores["greedy"]["yaw_travel_deg"]

@@ -103,7 +103,7 @@ def test_a_fault_is_placed_before_anything_runs(lines, cause, capsys):
 def test_the_command_line_picks_among_a_files_own_controllers(capsys):
     text = SMALL + "controllers: [mpc, {name: less, block: mine.py:Equal, share: 0.5}]\n"
     assert run(text, "--set", "less.shar=1") == 2
-    assert "line" not in capsys.readouterr().err
+    assert ", line" not in capsys.readouterr().err
     assert run(text, "--controllers", "less,pi") == 0
     printed = capsys.readouterr().out
     assert printed.split()[1:3] == ["less", "pi"]

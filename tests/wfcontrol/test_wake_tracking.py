@@ -148,7 +148,8 @@ def test_in_steady_wind_feedback_removes_the_error_and_the_vane_most_of_it(plant
 
 
 def test_the_study_gains_energy_and_its_page_holds_the_analysis(tmp_path, capsys):
-    assert main(["run", "wake-tracking", "--seeds", "1", "--json", "--out", str(tmp_path)]) == 0
+    options = ["--seeds=1", "--workers=1", "--json", f"--out={tmp_path}"]
+    assert main(["run", "wake-tracking", *options]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
     assert scores["hinf"]["wake_offset_m"] < 0.5 * scores["open-loop"]["wake_offset_m"]
     assert scores["hinf"]["energy_gain_pct"] > 0

@@ -26,8 +26,8 @@ class PowerTrackingPI(Diagram):
     farm
         For its power curves.
     averaging_time
-        The time constant (s) over which wind speeds are averaged for the shares. A trim with a
-        `gust_gain` needs a long one, such as 3000.
+        The time constant (s) over which wind speeds are averaged for the shares. By default 2;
+        or 3000 under a trim with a `gust_gain`, which acts on the departure from that average.
     exponent
         Shares go as available power to this power: 1 is proportional and 0 equal dispatch.
     trim
@@ -49,13 +49,15 @@ class PowerTrackingPI(Diagram):
         self,
         farm: Farm,
         *,
-        averaging_time: float = 2.0,
+        averaging_time: float | None = None,
         exponent: float = 1.0,
         trim: PowerTrim | None = None,
     ) -> None:
         if not isinstance(farm, Farm):
             raise DesignError(f"PowerTrackingPI takes a Farm, not {type(farm).__name__}")
         trim = trim or PowerTrim()
+        if averaging_time is None:
+            averaging_time = 3000.0 if trim.gust_gain else 2.0
         super().__init__(
             [
                 LowPass("wind_speed", "usual_wind_speed", averaging_time, dt=trim.dt, warm_up=True),

@@ -63,7 +63,7 @@ class PowerTracking(Regulation):
             shares = settings.model_dump(include={"averaging_time", "exponent"})
             return [PowerTrackingPI(farm, **shares, trim=PowerTrim(settings.kp, settings.ki))]
         if name == "pi-gust":
-            return [PowerTrackingPI(farm, averaging_time=3000, trim=trim)]
+            return [PowerTrackingPI(farm, trim=trim)]
         model = FlowPredictor(farm, self.inputs.wind, dt=settings.period)
         return [
             FlowEstimator(model, settings.horizon),

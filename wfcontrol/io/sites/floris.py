@@ -224,7 +224,7 @@ def _wake(document: Any, definitions: list[Any], path: Path) -> GaussianWake | N
         beta=2 * deficit["beta"],
         ka=deficit["ka"],
         kb=deficit["kb"],
-        bd=deflection["bd"],
+        bd=deflection["bd"] * (values["deflection"] != "none"),
         deflection_gain=deflection["dm"],
         **values,
     )

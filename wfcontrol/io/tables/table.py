@@ -150,6 +150,8 @@ class Table:
         for sheet in sheets_of(self.path, self.options):
             for line, row in sheet.head():
                 titles = list(map(cells.tidy, row[sheet.delimiter == " " and row[0] == "#" :]))
+                if sheet.delimiter == " " and any(re.search(r"[,;|]\S", t) for t in titles):
+                    continue  # Spaces only part the words of its titles.
                 found = {k: matches(titles, c, named.get(k)) for k, c in self._wanted.items()}
                 if enough(found := {key: each for key, each in found.items() if each}):
                     headers.append(_Header(sheet, line, titles, found))
