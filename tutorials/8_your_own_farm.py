@@ -41,7 +41,7 @@ front = wfc.tune_study(
     minimize="yaw_travel_deg",
     seeds=[101],
     judging_seeds=[1, 2],
-    trials=8,
+    trials=6,
     **site,
 )
 print(front)

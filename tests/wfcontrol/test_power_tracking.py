@@ -58,9 +58,7 @@ def test_the_example_of_the_design_runs_as_written():
 @both
 def test_the_linear_loop_predicts_the_simulated_one(name):
     # Shares that follow the wind within seconds would show that the model rounds delays to 30 s.
-    # Evenness leaves the thrust off its goal, where the curvature that a QP lacks would count.
-    plain = {"trim": wfc.PowerTrim(), "evenness": 0}
-    step, slow = 2e4, {"averaging_time": 3000} if name == "pi" else plain
+    step, slow = 2e4, {"averaging_time": 3000} if name == "pi" else {"trim": wfc.PowerTrim()}
     steady, stepped = (
         loop(
             name, {0: 3.5e6, 1800: 3.5e6 + size}, wind=LAMINAR, sensors=wfc.Sensors.ideal(), **slow
@@ -75,7 +73,11 @@ def test_the_linear_loop_predicts_the_simulated_one(name):
     for _ in with_step:
         predicted.append(model.observe(x, np.array([step])))
         x = model.next_state(x, np.array([step]))
-    np.testing.assert_allclose(predicted, with_step - without, atol=0.025 * step)
+    missed = (np.array(predicted) - (with_step - without)) / step
+    assert np.abs(missed[:2]).max() < 0.001
+    assert np.abs(missed.sum(axis=1)).max() < 0.005
+    # From its second plan on the MPC renews its model, which the linear form holds.
+    assert np.abs(missed).max() < (0.025 if name == "pi" else 0.04)
 
 
 @both

@@ -25,11 +25,20 @@ from wfcontrol.studies.plants import make_plant
 _PERIOD = 2.0  # s
 
 
-@lru_cache(maxsize=32)
 def yaw_step_model(
     kind: str, turbine: Turbine, speed: float, distance: float, yaw: float
 ) -> Identification:
     """The paper's grey box on WFSim; a lag and a delay on TurbulentFarm."""
+    # By its values, so that a copy of the turbine finds the models that were made already.
+    curves = tuple(map(tuple, (turbine.speeds, turbine.powers, turbine.thrust_coefficients)))
+    return _model(kind, (turbine.diameter, turbine.hub_height, *curves), speed, distance, yaw)
+
+
+@lru_cache(maxsize=32)
+def _model(
+    kind: str, values: tuple[Any, ...], speed: float, distance: float, yaw: float
+) -> Identification:
+    turbine = Turbine("stepped", *values)
     farm, wind = Farm([0], [0], turbine), Wind(speed, 270, 0)
     options: dict[str, Any] = {
         "dt": _PERIOD,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,8 +41,6 @@ def fit_wakes(y: ArrayLike, speeds: ArrayLike, wakes: int = 1, *, slope: bool = 
     >>> fit.centre.round(1), fit.width.round(1), fit.ok
     (array([214.8]), array([36.]), array([ True]))
     """
-    from scipy.optimize import least_squares
-
     at, measured = np.asarray(y, dtype=float), np.asarray(speeds, dtype=float)
     if at.ndim != 1 or at.shape != measured.shape or not np.isfinite(at).all():
         raise DataError("Positions and speeds must be lists of one length, with finite positions")
@@ -75,16 +74,38 @@ def fit_wakes(y: ArrayLike, speeds: ArrayLike, wakes: int = 1, *, slope: bool = 
     start = np.concatenate([[free, 0.0][:linear], *_deepest(x, free - measured, wakes, spacing)])
     low = np.append(np.full(linear, -np.inf), np.repeat([0.0, x.min() - 0.25, spacing / 4], wakes))
     high = np.append(np.full(linear, np.inf), np.repeat([np.inf, x.max() + 0.25, 1.0], wakes))
-    fit = least_squares(errors, start, jacobian, (low, high), xtol=1e-7, ftol=1e-7, max_nfev=100)
+    best, converged = _least_squares(errors, jacobian, start, low, high)
 
-    found = fit.x[linear:].reshape(3, wakes)
+    found = best[linear:].reshape(3, wakes)
     depth, centre, width = found[:, np.argsort(found[1])]
-    scatter = max(np.sqrt(2 * fit.cost / (len(x) - len(start))), 1e-4 * abs(free), 1e-9)
+    scatter = max(
+        np.sqrt((errors(best) ** 2).sum() / (len(x) - len(start))), 1e-4 * abs(free), 1e-9
+    )
     apart = np.concatenate([[True], np.diff(centre) > (width[1:] + width[:-1]) / 2, [True]])
-    ok = (depth > _LEAST_DEPTH_OVER_SCATTER * scatter) & apart[1:] & apart[:-1] & fit.success
+    ok = (depth > _LEAST_DEPTH_OVER_SCATTER * scatter) & apart[1:] & apart[:-1] & converged
     ok &= (x.min() < centre) & (centre < x.max()) & (spacing < width) & (width < 0.4)
-    tilt = float(fit.x[1] / span) if slope else 0.0
-    return WakeFit(float(fit.x[0]), tilt, depth, middle + span * centre, span * width, ok)
+    tilt = float(best[1] / span) if slope else 0.0
+    return WakeFit(float(best[0]), tilt, depth, middle + span * centre, span * width, ok)
+
+
+def _least_squares(
+    errors: Callable[[Array], Array],
+    jacobian: Callable[[Array], Array],
+    start: Array,
+    low: Array,
+    high: Array,
+) -> tuple[Array, bool]:
+    """The bounds seldom act, and MINPACK without them is several times faster."""
+    from scipy.optimize import least_squares, leastsq
+
+    with np.errstate(all="ignore"):
+        free, *_, status = leastsq(
+            errors, start, Dfun=jacobian, full_output=True, xtol=1e-7, ftol=1e-7, maxfev=30
+        )
+    if status in (1, 2, 3, 4) and ((low < free) & (free < high)).all():
+        return free, True
+    fit = least_squares(errors, start, jacobian, (low, high), xtol=1e-7, ftol=1e-7, max_nfev=100)
+    return fit.x, fit.success
 
 
 def _deepest(x: Array, deficit: Array, wakes: int, spacing: float) -> Array:
