@@ -12,7 +12,7 @@ from wfcontrol.io.request import STUDIES
 
 
 def measured(*arguments):
-    """What it prints, its wall time (s) and its peak memory (GB)."""
+    """What it prints, its wall time (s) and its peak memory (GB), with shared pages once."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "wfcontrol", "run", *arguments, "--out", folder]
         start, peak = time.perf_counter(), 0
@@ -22,8 +22,8 @@ def measured(*arguments):
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-            time.sleep(0.2)
+                peak = max(peak, sum(each.memory_full_info().pss for each in family))
+            time.sleep(0.5)
         assert process.returncode == 0
         return (
             process.stdout.read().rpartition("Report:")[0],
