@@ -10,7 +10,7 @@ from tests.floris_peer import floris_model
 
 def farm_of(turbines, rng):
     grid = wfc.Farm.grid(*{10: (5, 2), 80: (10, 8)}[turbines])
-    return wfc.Farm(*([grid.x, grid.y, *rng.uniform(-100, 100, (2, turbines))]))
+    return wfc.Farm(*np.add([grid.x, grid.y], rng.uniform(-100, 100, (2, turbines))))
 
 
 def powers(turbines, conditions, curl, rng):
