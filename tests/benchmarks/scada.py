@@ -12,8 +12,10 @@ import pyarrow.csv
 
 _STEPS, _TURBINES = 52_560, 80
 _READ = """
-import resource, sys, time, wfcontrol as wfc, xarray
-read, peak = wfc.read_scada, lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+import sys, time, wfcontrol as wfc, xarray
+# Unlike getrusage, this peak does not start from the parent's.
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e6
+read = wfc.read_scada
 before, start = peak(), time.perf_counter()
 data = read(sys.argv[1])
 print(time.perf_counter() - start, peak() - before, float(data["power"].sum()))
