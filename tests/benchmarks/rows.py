@@ -45,6 +45,7 @@ def ensemble():
         return estimate
 
     bare, expected = timed_steps(bare_step, STEPS)
+    np.random.seed(0)  # noqa: NPY002 (filterpy draws from the global stream)
     peer = filterpy.kalman.EnsembleKalmanFilter(
         np.zeros(STATES),
         np.eye(STATES),
@@ -63,9 +64,10 @@ def ensemble():
         return estimate
 
     theirs, first = timed_steps(peer_step, 2)
-    # Each has its own random draws, so they agree to the sampling error.
+    # Each has its own random draws, so they agree to the sampling error. That is 0.15 for the
+    # difference of two first steps, where the exact answer is 1.5.
     np.testing.assert_allclose(estimates.mean(axis=1), expected.mean(axis=1), atol=0.2)
-    np.testing.assert_allclose(estimates[:2].mean(axis=1), first.mean(axis=1), atol=0.2)
+    np.testing.assert_allclose(estimates[:2].mean(axis=1), first.mean(axis=1), atol=0.45)
     report("filterpy", theirs, ours, 100)
     report("bare numpy", bare, ours, 0.5)
 

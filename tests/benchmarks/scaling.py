@@ -1,4 +1,4 @@
-"""the cost of a step of plant and estimator for each wake pair, from 80 to 800 turbines"""
+"""the cost of a step of plant, predictor and estimator for each wake pair, from 80 to 800 turbines"""
 
 import numpy as np
 
@@ -11,6 +11,19 @@ def plant_cost(farm, wind):
     pairs = len(plant.initial_state(np.random.default_rng(0)).flow.trail.pairs)
     stepper = wfc.Diagram([plant]).start(record=False)
     return pairs, timed(lambda: [stepper.step() for _ in range(50)])[0] / 50
+
+
+def predictor_cost(farm, wind):
+    """A new linearisation, and a forecast of ten steps."""
+    model = wfc.FlowPredictor(farm, wind)
+
+    def forecast():
+        linear = model.about(model.wind_speed + 0.1, 0.7 * model.power).linear_model
+        x = linear.x0
+        for _ in range(10):
+            x = linear.next_state(x, linear.u0)
+
+    return len(model.registers.pairs), timed(forecast, 5)[0]
 
 
 def estimator_cost(farm, wind):
@@ -28,7 +41,8 @@ def estimator_cost(farm, wind):
 
 
 def main():
-    for name, cost in {"plant": plant_cost, "estimator": estimator_cost}.items():
+    costs = {"plant": plant_cost, "predictor": predictor_cost, "estimator": estimator_cost}
+    for name, cost in costs.items():
         for direction in (270, 281):
             wind = wfc.Wind(8, direction)
             base_pairs, base_time = cost(wfc.Farm.grid(10, 8), wind)
