@@ -1,4 +1,4 @@
-"""the cost of a step of plant, predictor and estimator for each wake pair, from 80 to 800 turbines"""
+"""a step of plant, predictor and estimator against the wake pairs, from 80 to 800 turbines"""
 
 import numpy as np
 

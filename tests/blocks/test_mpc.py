@@ -22,6 +22,7 @@ from blocks import (
     Step,
     simulate,
 )
+from blocks.library.mpc.shortcut import checked_shortcut
 from tests.blocks.helpers import linear_response, random_system, series
 
 TANK = control.ss(1, 1, 1, 0, dt=1, inputs="u", outputs="x")
@@ -263,3 +264,16 @@ def test_bad_settings_are_refused_at_construction(options, message):
 def test_a_horizon_shorter_than_the_delay_is_refused():
     with pytest.raises(DesignError, match="longer than the delay"):
         MPC(control.tf(1, [1, 0, 0, 0, 0], dt=1), 3, weights={"y": 1})
+
+
+def test_the_shortcut_is_cvxpys_solve_and_is_refused_where_a_matrix_varies():
+    x, target, slope = cp.Variable(3), cp.Parameter(3, value=np.ones(3)), cp.Parameter(value=1.0)
+    cost = cp.Minimize(cp.sum_squares(x - target) + target @ x)
+    problem = cp.Problem(cost, [cp.sum(x) == slope, x <= target + 0.1])
+    shortcut = checked_shortcut(problem)
+    target.value, slope.value = np.array([3.0, -1, 2]), 2.5
+    status, found = shortcut.solve(x)
+    problem.solve(cp.CLARABEL)
+    assert status == cp.OPTIMAL
+    np.testing.assert_allclose(found, x.value, atol=1e-5)
+    assert checked_shortcut(cp.Problem(cost, [slope * x[0] + x[1] <= 1])) is None

@@ -16,6 +16,7 @@ from blocks.core.numbers import Array
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.prediction import MoveResponses
 from blocks.library.mpc.problem import Problem, flat_index
+from blocks.library.mpc.shortcut import Shortcut, checked_shortcut
 from blocks.library.mpc.status import SolverStatus
 
 _STATUS = {
@@ -43,6 +44,7 @@ class Solver:
         self.problem = problem = Problem(self._goals, model, patterns=patterns)
         self._cvxpy = cp.Problem(cp.Minimize(problem.cost), problem.constraints)
         self._loaded = model if patterns is None else None
+        self._shortcut: Shortcut | None = None
         if not self._cvxpy.is_dpp():
             raise DesignError(
                 "What `customize` adds would be compiled anew at every sample. Do not "
@@ -58,6 +60,8 @@ class Solver:
             if parameter.value is None:
                 parameter.value = np.ones(parameter.shape)
         self._cvxpy.get_problem_data(self._method["solver"])
+        if self._method == {"solver": cp.PIQP} and self._loaded is not None:
+            self._shortcut = checked_shortcut(self._cvxpy)
 
     def solve(
         self, model: LinearModel, previous: Array, free: Mapping[str, Array], inputs: Signals
@@ -72,17 +76,23 @@ class Solver:
             return SolverStatus.FAILED, None
         for parameter, value in values:
             parameter.save_value(value.ravel())
+        outcome, levels = (
+            self._shortcut.solve(problem.levels) if self._shortcut else self._in_full()
+        )
+        status = _STATUS.get(outcome, SolverStatus.FAILED)
+        if status > SolverStatus.INACCURATE or levels is None:
+            return status, None
+        levels = levels.reshape(-1, len(previous))
+        return status, previous + problem.control_scale * levels[self._goals.move_of_row]
+
+    def _in_full(self) -> tuple[str, Array | None]:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 self._cvxpy.solve(**self._method)
         except cp.SolverError:
-            return SolverStatus.FAILED, None
-        status = _STATUS.get(self._cvxpy.status, SolverStatus.FAILED)
-        if status > SolverStatus.INACCURATE:
-            return status, None
-        levels = problem.levels.value.reshape(-1, len(previous))
-        return status, previous + problem.control_scale * levels[self._goals.move_of_row]
+            return cp.SOLVER_ERROR, None
+        return self._cvxpy.status, self.problem.levels.value
 
     def _load(self, model: LinearModel) -> None:
         """Take a changed model's response, after making room for any entry that is new."""
