@@ -37,6 +37,11 @@ def table(name, title, cases, seeds, shared=None):
     print_table(f"{title}, seeds {seeds}", ["", "", "Gain (%)", "Yaw travel (deg)"], rows)
 
 
+def further_seeds():
+    cases = [("greedy", {}), ("table", {}), ("closed-loop", {}), ("closed-loop", {"hysteresis": 0})]
+    table("steady-steering", "Other seeds", cases, list(range(6, 16)))
+
+
 def adaptation():
     cases = [("greedy", {})]
     for level in (0.02, 0.06, 0.2, 0.4):
@@ -66,17 +71,19 @@ def paper():
 def table_tuning():
     changes = [{}, {"dead_band": 0}, {"dead_band": 2}, {"vane_time": 60}, {"tuned_limit": 30}]
     changes += [{"uncertainty": 1.5}, {"uncertainty": 3.5}, {"table_vanes": "unwaked"}]
+    changes += [{"hysteresis": degrees} for degrees in (1, 2, 4)]
     for vanes in ("disturbed", "clean"):
         hkn(f"Tuning, {vanes}", [("table-tuned", each) for each in changes], TUNING_SEEDS, vanes)
 
 
 def best():
     for vanes in ("disturbed", "clean"):
-        cases = [("table-tuned", {}), ("table-tuned", {"dead_band": 2}), ("mpc-robust", {})]
+        cases = [("table-tuned", each) for each in ({}, {"dead_band": 2}, {"hysteresis": 2})]
+        cases.append(("mpc-robust", {}))
         hkn(f"The tuned controllers, {vanes} vanes", cases, [1, 2, 3, 4, 5], vanes)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (adaptation, paper, table_tuning, best)}
+    parts = {part.__name__: part for part in (further_seeds, adaptation, paper, table_tuning, best)}
     for part in sys.argv[1:] or parts:
         parts[part]()

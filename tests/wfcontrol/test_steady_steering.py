@@ -124,3 +124,20 @@ def test_the_study(tmp_path, capsys):
     assert len(moved)
     assert all(run["recovery_observable"][k - 400 : k + 1 : 20].mean() >= 0.8 for k in moved)
     assert (tmp_path / "report.html").read_text().count("<img") == 9
+
+
+def test_hysteresis_holds_a_side_until_the_wind_is_well_past_the_row():
+    farm = wfc.Farm.grid(2, 1)
+    table = wfc.YawTable.optimize(farm, wfc.GaussianWake(), range(250, 291), 8, 0.06)
+    directions = np.array([275, 272, 269, 271, 268, 264, 268, 271, 277.0])
+
+    def yaw(hysteresis):
+        source = wfc.Source("direction_estimate", dict(enumerate(directions)), compass=True)
+        control = wfc.TableSteering(farm, table, dt=1, hysteresis=hysteresis)
+        run = wfc.simulate(wfc.Diagram([source, control]), 8)
+        return directions - run["heading_setpoint"].values[:, 0]
+
+    plain, held = yaw(0), yaw(4)
+    assert list(np.sign(plain)) == [1, 1, -1, 1, -1, -1, -1, 1, 1]
+    assert list(np.sign(held)) == [1, 1, 1, 1, 1, -1, -1, -1, 1]
+    np.testing.assert_allclose(held[[0, 5, 8]], plain[[0, 5, 8]])

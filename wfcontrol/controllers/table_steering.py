@@ -14,6 +14,8 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.optimize import optimize_yaw
 
+_STEERING = 2.0  # deg; a smaller misalignment is on neither side
+
 
 class TableSteering(Block):
     """`heading_setpoint` is `direction_estimate` less the table's misalignment.
@@ -31,6 +33,9 @@ class TableSteering(Block):
         What is assumed where no estimate is wired.
     adapt
         False ignores `recovery_estimate`.
+    hysteresis
+        Where the table changes sides, a turbine keeps its own until the direction is this far
+        (deg) past that point. Otherwise a wind along a row swings the nacelles to and fro.
     wake
         With a model, the angles are optimised anew while any turbine is offline, so that none
         steers for a turbine that has stopped.
@@ -57,6 +62,7 @@ class TableSteering(Block):
         speed: float = 8.0,
         turbulence: float = 0.06,
         adapt: bool = True,
+        hysteresis: float = 0.0,
         wake: GaussianWake | None = None,
     ) -> None:
         if not isinstance(farm, Farm) or not isinstance(table, YawTable | None):
@@ -65,6 +71,7 @@ class TableSteering(Block):
             _check_fit(table, farm)
         self.dt, self._farm, self._table, self._wake = positive(dt, "dt"), farm, table, wake
         self._turbulence = None if adapt else positive(turbulence, "turbulence", or_zero=True)
+        self._hysteresis = positive(hysteresis, "hysteresis", or_zero=True)
         self.inputs = [
             Port("direction_estimate", compass=True),
             Port("speed_estimate", unit="m/s", default=speed),
@@ -74,7 +81,8 @@ class TableSteering(Block):
         self.outputs = [farm.port("heading_setpoint", compass=True, may_be_missing=True)]
 
     def initial_state(self, rng: np.random.Generator) -> Array:
-        return np.full(len(self._farm), np.nan)
+        """The headings and the misalignments that were last commanded."""
+        return np.outer([np.nan, 0.0], np.ones(len(self._farm)))
 
     def prepare(self, state: Array, inputs: Signals, time: float) -> Array:
         direction, online = inputs["direction_estimate"], inputs["online"] > 0.5
@@ -85,8 +93,14 @@ class TableSteering(Block):
             return state
         direction = np.where(known, direction, circular_mean(direction))
         level = inputs["recovery_estimate"] if self._turbulence is None else self._turbulence
-        wanted = direction - self._yaw(direction, inputs["speed_estimate"].mean(), level, online)
-        return np.where(online | np.isnan(state), wrap_compass(wanted), state)
+        wind = inputs["speed_estimate"].mean(), level, online
+        yaw = self._yaw(direction, *wind)
+        if self._hysteresis and self._table is not None:
+            side, offsets = np.sign(state[1]), self._hysteresis * np.linspace(-1, 1, 5)
+            nearby = side * np.array([self._yaw(direction + each, *wind) for each in offsets])
+            changes_sides = (nearby.max(axis=0) > _STEERING) & (nearby.min(axis=0) < -_STEERING)
+            yaw = np.where(changes_sides, side * nearby.max(axis=0), yaw)
+        return np.where(online | np.isnan(state[0]), [wrap_compass(direction - yaw), yaw], state)
 
     def _yaw(self, direction: Array, speed: float, level: Array | float, online: Array) -> Array:
         table = self._table
@@ -103,7 +117,7 @@ class TableSteering(Block):
         )[0]
 
     def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
-        return {"heading_setpoint": state}
+        return {"heading_setpoint": state[0]}
 
 
 def _check_fit(table: YawTable, farm: Farm) -> None:

@@ -63,6 +63,7 @@ class DynamicSteeringSettings(steering.SteeringSettings):
     vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
     smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
+    hysteresis: float = Field(0.0, ge=0, le=20, description="table-tuned: between sides (deg)")
 
     wind_settings: ClassVar[Sequence[str]] = ("wander", "wind_seed")
 
@@ -154,20 +155,21 @@ class DynamicSteering(steering.Steering):
         settings, farm = self.settings, self.inputs.farm
         given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
         if controller == "table-tuned":
-            dt, table = _DT, self.tuned_table
+            dt, table, hysteresis = _DT, self.tuned_table, settings.hysteresis
             parts = [
                 self._vanes(MovingAverage("wind_direction", "vane", settings.vane_time, dt=1)),
                 self._pooled(settings.table_vanes),
                 DirectionDeadBand("pooled_vane", limit=settings.dead_band, dt=dt),
             ]
         else:
-            dt = _DT if settings.vanes == "clean" else _VANE_TIME
+            dt, hysteresis = _DT if settings.vanes == "clean" else _VANE_TIME, 0.0
             table = None if controller == "greedy" else self.table  # type: ignore[assignment]
             parts = [
                 self._vanes(IntervalMean("wind_direction", "vane", _VANE_TIME, dt=1)),
                 DirectionDeadBand("vane", limit=_DEAD_BANDS[controller], dt=dt),
             ]
-        return [given, *parts, TableSteering(farm, table, dt).renamed(speed_estimate="given_speed")]
+        control = TableSteering(farm, table, dt, hysteresis=hysteresis)
+        return [given, *parts, control.renamed(speed_estimate="given_speed")]
 
     def _mpc(self, controller: str) -> list[Block]:
         """Modes 1 and 2."""

@@ -37,6 +37,7 @@ class SteadySteeringSettings(steering.SteeringSettings):
     direction_time: float = Field(20.0, gt=0, description="Averaging of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="Of the direction, in the table (deg)")
     smoothing: float = Field(0.0, ge=0, description="Of the table over the direction (deg)")
+    hysteresis: float = Field(5.0, ge=0, le=20, description="Before the yaw changes sides (deg)")
     assumed_turbulence: float | None = Field(
         None, ge=0, le=0.5, description="table: what it assumes; by default the truth"
     )
@@ -101,5 +102,5 @@ class SteadySteering(steering.Steering):
             steadiness=settings.steadiness,
         )
         table = None if name == "greedy" else self.table
-        control = TableSteering(farm, table, settings.period, turbulence=assumed, adapt=adapt)
-        return [estimator, control]
+        options = {"turbulence": assumed, "adapt": adapt, "hysteresis": settings.hysteresis}
+        return [estimator, TableSteering(farm, table, settings.period, **options)]
