@@ -102,5 +102,12 @@ class SteadySteering(steering.Steering):
             steadiness=settings.steadiness,
         )
         table = None if name == "greedy" else self.table
-        options = {"turbulence": assumed, "adapt": adapt, "hysteresis": settings.hysteresis}
-        return [estimator, TableSteering(farm, table, settings.period, **options)]
+        control = TableSteering(
+            farm,
+            table,
+            settings.period,
+            turbulence=assumed,
+            adapt=adapt,
+            hysteresis=settings.hysteresis,
+        )
+        return [estimator, control]
