@@ -1,4 +1,5 @@
 import control
+import mpmath
 import numpy as np
 import pytest
 
@@ -27,26 +28,38 @@ from tests.blocks.helpers import random_system, series
 s, z = control.tf("s"), control.tf("z")
 
 
-def weighted_norm(plant, controller, w_s, w_u, w_t=None):
+def precise_response(system, points):
+    with mpmath.workdps(40):
+        A, B, C, D = (mpmath.matrix(m.tolist()) for m in (system.A, system.B, system.C, system.D))
+        values = (C * (complex(z) * mpmath.eye(A.rows) - A) ** -1 * B + D for z in points)
+        return np.array([each.tolist() for each in values], dtype=complex)
+
+
+def weighted_norm(plant, controller, w_s, w_u, w_t=None, doubt_above=np.inf):
     """On a dense grid, by python-control's own evaluation; infinite if the loop is unstable."""
     dt = controller.dt
     G = control.ss(plant).sample(dt) if dt and not plant.dt else control.ss(plant)
     poles = control.feedback(G * controller, np.eye(G.noutputs)).poles()
     if (np.abs(poles) >= 1).any() if dt else (poles.real >= 0).any():
         return np.inf
+
+    def gains(omega, response):
+        g, k = (response(x, np.exp(1j * omega * dt) if dt else 1j * omega) for x in (G, controller))
+        S = np.linalg.inv(np.eye(G.noutputs) + g @ k)
+        parts = zip((w_s, w_u, w_t), (S, k @ S, g @ k @ S), strict=True)
+        rows = [
+            (w * control.tf(1, 1))(1j * omega)[:, None, None] * part
+            for w, part in parts
+            if w is not None
+        ]
+        return np.linalg.norm(np.concatenate(rows, axis=1), 2, axis=(1, 2))
+
     omega = np.geomspace(1e-6, np.pi / dt if dt else 1e5, 600)
-    g, k = (
-        np.moveaxis(x(np.exp(1j * omega * dt) if dt else 1j * omega, squeeze=False), -1, 0)
-        for x in (G, controller)
-    )
-    S = np.linalg.inv(np.eye(G.noutputs) + g @ k)
-    parts = zip((w_s, w_u, w_t), (S, k @ S, g @ k @ S), strict=True)
-    rows = [
-        (w * control.tf(1, 1))(1j * omega)[:, None, None] * part
-        for w, part in parts
-        if w is not None
-    ]
-    return np.linalg.norm(np.concatenate(rows, axis=1), 2, axis=(1, 2)).max()
+    found = gains(omega, lambda x, points: np.moveaxis(x(points, squeeze=False), -1, 0))
+    # With poles nine decades apart, doubles can be several per cent off.
+    if (doubtful := found > doubt_above).any():
+        found[doubtful] = gains(omega[doubtful], precise_response)
+    return found.max()
 
 
 def test_the_authors_problem_has_their_optimum_and_no_wild_pole():
@@ -104,7 +117,8 @@ def test_a_random_problem_holds_its_gamma_or_is_refused(problems):
             design = None
         else:
             assert design.controller.dt == (dt or 0)
-            assert weighted_norm(plant, design.controller, *weights) <= 1.001 * design.gamma
+            bound = 1.001 * design.gamma
+            assert weighted_norm(plant, design.controller, *weights, doubt_above=bound) <= bound
         solved += [] if ill_posed else [design is not None]
     print(f"{sum(solved)} of {len(solved)} well-posed problems solved")
     assert np.mean(solved) > 0.94
