@@ -159,21 +159,8 @@ def test_tuning_finds_the_share_that_tracks(capsys):
     np.testing.assert_allclose(tuning.start.metrics["tracking_rms_pct"], 30, atol=0.5)
 
     command = ["tune", "site/study.yaml", "--trials", "3", "--workers", "1", "--minimize"]
-    assert (
-        main(
-            [
-                *command,
-                "thrust_del",
-                "--vary",
-                "Equal.share=0.5:1",
-                "--seeds",
-                "1",
-                "--judging-seeds",
-                "2",
-            ]
-        )
-        == 0
-    )
+    seeds = ["--seeds", "1", "--judging-seeds", "2"]
+    assert main([*command, "thrust_del", "--vary", "Equal.share=0.5:1", *seeds]) == 0
     assert "judged on the seeds [1, 2]" in capsys.readouterr().out
     for wrong in ("derate=0:5", "derate=0.1", "derat=0:0.1", "derate=0.2:0.1", "plant=0:1"):
         assert main([*command, "thrust_del", "--vary", wrong]) == 2

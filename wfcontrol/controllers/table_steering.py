@@ -96,8 +96,8 @@ class TableSteering(Block):
         wind = inputs["speed_estimate"].mean(), level, online
         yaw = self._yaw(direction, *wind)
         if self._hysteresis and self._table is not None:
-            side, offsets = np.sign(state[1]), self._hysteresis * np.linspace(-1, 1, 5)
-            nearby = side * np.array([self._yaw(direction + each, *wind) for each in offsets])
+            side, offsets = np.sign(state[1]), self._hysteresis * np.array([-1, -0.5, 0.5, 1])
+            nearby = side * np.array([yaw, *(self._yaw(direction + d, *wind) for d in offsets)])
             changes_sides = (nearby.max(axis=0) > _STEERING) & (nearby.min(axis=0) < -_STEERING)
             yaw = np.where(changes_sides, side * nearby.max(axis=0), yaw)
         return np.where(online | np.isnan(state[0]), [wrap_compass(direction - yaw), yaw], state)
