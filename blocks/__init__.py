@@ -7,31 +7,25 @@ from blocks.analysis.reduction import Balanced, reduce
 from blocks.analysis.response import FrequencyResponse, GangOfFour, frequency_response, gang_of_four
 from blocks.analysis.robustness import Robustness, robustness
 from blocks.analysis.transient import PolesAndZeros, StepResponse, poles_and_zeros, step_response
-from blocks.core.angles import angle_difference, circular_mean, wrap_compass
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError, DataWarning, DesignError, SimulationError, WiringError
-from blocks.core.function import block
-from blocks.core.linear_model import LinearModel
-from blocks.core.linearize import Linearization
-from blocks.core.loop import Loop
-from blocks.core.model_file import load_model
-from blocks.core.port import Port
-from blocks.core.run import Run
-from blocks.core.simulate import simulate
-from blocks.core.stepper import Stepper
-from blocks.core.transfer import Transfer
-from blocks.design.experiment import Identification
-from blocks.design.hinf import HInfinityDesign, hinfsyn
-from blocks.design.identify import identify
-from blocks.design.loop_tuning import LoopTuning, tune_loop
-from blocks.design.lqr import LQG, LQR
-from blocks.design.mixsyn import MixedSensitivityDesign, mixsyn
-from blocks.design.simulation_tuning import tune_by_simulation
-from blocks.design.subspace import identify_subspace
-from blocks.design.trials import Tuning
-from blocks.design.tunable import Tunable, with_values
-from blocks.design.weights import roll_off_weight, sensitivity_weight
+from blocks.design.identification.experiment import Identification
+from blocks.design.identification.identify import identify
+from blocks.design.identification.subspace import identify_subspace
+from blocks.design.synthesis.hinf import HInfinityDesign, hinfsyn
+from blocks.design.synthesis.lqr import LQG, LQR
+from blocks.design.synthesis.mixsyn import MixedSensitivityDesign, mixsyn
+from blocks.design.synthesis.weights import roll_off_weight, sensitivity_weight
+from blocks.design.tuning.loop_tuning import LoopTuning, tune_loop
+from blocks.design.tuning.simulation_tuning import tune_by_simulation
+from blocks.design.tuning.trials import Tuning
+from blocks.design.tuning.tunable import Tunable, with_values
+from blocks.diagram.diagram import Diagram
+from blocks.diagram.linearize import Linearization
+from blocks.diagram.simulate import simulate
+from blocks.execution.run import Run
+from blocks.execution.stepper import Stepper
+from blocks.interface.block import Block
+from blocks.interface.function import block
+from blocks.interface.port import Port
 from blocks.library.controller import LinearController
 from blocks.library.delay import Delay
 from blocks.library.ensemble.block import EnsembleKalmanFilter, Localization, Parameter, Shapes
@@ -39,12 +33,18 @@ from blocks.library.filters import IntervalMean, LowPass, MovingAverage, RateLim
 from blocks.library.kalman.block import KalmanFilter
 from blocks.library.linear import Linear
 from blocks.library.mpc.block import MPC
+from blocks.library.mpc.nonlinear import NonlinearMPC
 from blocks.library.mpc.plan import Plan
 from blocks.library.mpc.status import SolverStatus
-from blocks.library.nonlinear_mpc import NonlinearMPC
 from blocks.library.pid import PID
 from blocks.library.sources import Noise, Source, Step
 from blocks.library.static import DeadBand, Gain, Saturation, Sum
+from blocks.linear.loop import Loop
+from blocks.linear.model import LinearModel
+from blocks.linear.model_file import load_model
+from blocks.linear.transfer import Transfer
+from blocks.support.angles import angle_difference, circular_mean, wrap_compass
+from blocks.support.errors import DataError, DataWarning, DesignError, SimulationError, WiringError
 
 __all__ = [
     "LQG",

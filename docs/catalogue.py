@@ -6,7 +6,7 @@ from pathlib import Path
 import control
 
 import wfcontrol as wfc
-from blocks.core.block import port_rows
+from blocks.interface.block import port_rows
 
 _HEAD = """\
 # Catalogue of blocks

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def _check_blocks_is_ours() -> None:
     spec = _find_spec("blocks")
-    if spec and spec.origin and not (_Path(spec.origin).parent / "core" / "diagram.py").exists():
+    if spec and spec.origin and not (_Path(spec.origin).parent / "interface" / "port.py").exists():
         raise ImportError(
             f"{spec.origin} shadows the package 'blocks' that wfcontrol is built on. "
             "Give your file or folder another name."
@@ -28,7 +28,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
-            return _import_module("blocks.core.stored").package_version()
+            return _import_module("blocks.support.stored").package_version()
         if name == "__all__" or not name.startswith("_"):
             api = _import_module("wfcontrol._api")
             if name == "__all__" or name in api.__all__:

@@ -2,6 +2,8 @@
 
 import blocks
 from blocks import *  # noqa: F403
+from wfcontrol.adapters.dynamiks import Dynamiks
+from wfcontrol.adapters.rosco_server import serve
 from wfcontrol.controllers.economic.block import EconomicMPC
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
@@ -22,21 +24,18 @@ from wfcontrol.experiments.sweep import compare, sweep
 from wfcontrol.experiments.tuning import tune_study
 from wfcontrol.io.export import export
 from wfcontrol.io.measurements import measured_power, replay
-from wfcontrol.io.outside.dynamiks import Dynamiks
-from wfcontrol.io.outside.rosco_server import serve
 from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
 from wfcontrol.io.sites.floris import FlorisInput, read_floris
 from wfcontrol.io.time_series import read_scada, read_series, read_signal, read_wind
-from wfcontrol.plants.actuators import Actuators
+from wfcontrol.models.flow_predictor import FlowPredictor
+from wfcontrol.models.row_model import RowModel
+from wfcontrol.models.steering_model import steering_model
 from wfcontrol.plants.blade_loads import BladeLoads
 from wfcontrol.plants.floridyn import FLORIDyn
-from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.plants.row_farm import RowFarm
-from wfcontrol.plants.row_model import RowModel
 from wfcontrol.plants.sensors import Sensor, Sensors
 from wfcontrol.plants.steady_farm import SteadyFarm
-from wfcontrol.plants.steering_model import steering_model
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.report.animation import animate_flow
@@ -46,6 +45,7 @@ from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.site.wind_rose import WindRose
 from wfcontrol.studies.signals import regulation_signal
+from wfcontrol.turbines.actuators import Actuators
 from wfcontrol.wakes.disc_flow import WFSimPhysics
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.flow import FlowPhysics

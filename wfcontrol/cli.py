@@ -43,8 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if hasattr(error, "format_message"):  # A usage error; its class is not public in typer.
             return _fail(error.format_message(), 2)
-        from blocks.core.errors import DataError, DesignError, SimulationError, WiringError
-        from blocks.core.workers import WorkerLost
+        from blocks.support.errors import DataError, DesignError, SimulationError, WiringError
+        from blocks.support.workers import WorkerLost
 
         if isinstance(error, SimulationError):
             return _fail(". ".join([str(error), *getattr(error, "__notes__", [])]), 1)

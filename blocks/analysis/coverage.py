@@ -13,11 +13,11 @@ from scipy.sparse.csgraph import connected_components
 
 from blocks.analysis import plots
 from blocks.analysis.gramians import decays, gramian_factor
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import state_space
-from blocks.core.numbers import Array, positive
-from blocks.core.resolvent import balancing, connecting_states, eigenvalues
-from blocks.core.transfer import held_model
+from blocks.linear.model import state_space
+from blocks.linear.resolvent import balancing, connecting_states, eigenvalues
+from blocks.linear.transfer import held_model
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

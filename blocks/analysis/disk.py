@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from blocks.analysis.search import highest_peak
-from blocks.core.numbers import Array
-from blocks.core.transfer import Transfer
+from blocks.linear.transfer import Transfer
+from blocks.support.numbers import Array
 
 _MOST_CHANNELS_FOR_TIGHT_BOUND = 8
 

@@ -7,8 +7,8 @@ import math
 import numpy as np
 import scipy.linalg
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 
 MARGINAL = 1e-7
 """Poles closer than this to the boundary of stability, relatively, count as on it."""

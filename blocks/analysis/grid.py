@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blocks.core.numbers import Array
-from blocks.core.transfer import Transfer
+from blocks.linear.transfer import Transfer
+from blocks.support.numbers import Array
 
 _LARGEST_STEP = 0.2  # of the complex logarithm between neighbours
 _CHEAP = 3000  # states x lifted inputs up to which every possible delay is resolved from the start

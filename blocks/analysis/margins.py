@@ -11,9 +11,9 @@ import numpy as np
 from blocks.analysis.disk import disk_margin
 from blocks.analysis.grid import sweep
 from blocks.analysis.search import root, sign_changes
-from blocks.core.loop import as_loop
-from blocks.core.numbers import Array
-from blocks.core.transfer import Transfer
+from blocks.linear.loop import as_loop
+from blocks.linear.transfer import Transfer
+from blocks.support.numbers import Array
 
 MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
 _LARGEST_FOR_BISECTION = 600  # states

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blocks.analysis import plots
-from blocks.core.angles import difference, wrapped
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.diagram import Diagram
-from blocks.core.engine import Engine, Program
-from blocks.core.errors import DesignError, require_known
-from blocks.core.lifting import Tap
-from blocks.core.loop import Loop
-from blocks.core.numbers import Array, count, positive, whole_samples
-from blocks.core.port import Port
-from blocks.core.schedule import order_calls
-from blocks.core.wiring import Node
+from blocks.diagram.diagram import Diagram
+from blocks.execution.engine import Engine, Program
+from blocks.execution.lifting import Tap
+from blocks.execution.schedule import order_calls
+from blocks.execution.wiring import Node
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.linear.loop import Loop
+from blocks.support.angles import difference, wrapped
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, count, positive, whole_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

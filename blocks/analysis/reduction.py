@@ -9,10 +9,10 @@ import scipy.linalg
 
 from blocks.analysis import plots
 from blocks.analysis.gramians import decays, gramian_factor
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import state_space
-from blocks.core.numbers import Array, count
-from blocks.core.transfer import as_transfer
+from blocks.linear.model import state_space
+from blocks.linear.transfer import as_transfer
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, count
 
 if TYPE_CHECKING:
     import control

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from blocks.analysis import plots
 from blocks.analysis.grid import sweep
 from blocks.analysis.search import highest_peak, root, sign_changes
-from blocks.core.errors import DesignError
-from blocks.core.loop import Loop, as_loop
-from blocks.core.numbers import Array, vector
-from blocks.core.transfer import Transfer, as_transfer
+from blocks.linear.loop import Loop, as_loop
+from blocks.linear.transfer import Transfer, as_transfer
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from blocks.analysis import plots
 from blocks.analysis.margins import MARGIN_HEADER, Margins, margin_cells, margins
 from blocks.analysis.response import frequency_response
-from blocks.core.display import Tabular
-from blocks.core.errors import DesignError
-from blocks.core.loop import Loop, as_loop
+from blocks.linear.loop import Loop, as_loop
+from blocks.support.display import Tabular
+from blocks.support.errors import DesignError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 
 def highest_peak(

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.linalg
 
 from blocks.analysis import plots
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import fastest_form
-from blocks.core.numbers import Array, positive
-from blocks.core.transfer import Transfer, as_transfer
+from blocks.linear.model import fastest_form
+from blocks.linear.transfer import Transfer, as_transfer
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,14 +10,14 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, bounds, positive, vector
-from blocks.core.port import Port
-from blocks.core.resolvent import balancing
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.linear import linear_inputs
 from blocks.library.scheduling import dynamic_model
+from blocks.linear.model import LinearModel
+from blocks.linear.resolvent import balancing
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, bounds, positive, vector
 
 
 class LinearController(Block):

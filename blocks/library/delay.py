@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blocks.core.block import Outputs, Signals
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, positive, vector, whole_samples
+from blocks.interface.block import Outputs, Signals
 from blocks.library.elementwise import Elementwise
+from blocks.linear.model import LinearModel
+from blocks.support.numbers import Array, positive, vector, whole_samples
 
 
 class Delay(Elementwise):

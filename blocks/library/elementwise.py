@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blocks.core.block import Block
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, common_size
-from blocks.core.port import Port
+from blocks.interface.block import Block
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel
+from blocks.support.numbers import Array, common_size
 
 
 class Elementwise(Block):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blocks.core.angles import circular_mean, difference, wrapped
-from blocks.core.block import Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, positive, vector, whole_samples
+from blocks.interface.block import Outputs, Signals
 from blocks.library.delay import shift_register
 from blocks.library.elementwise import Elementwise, elementwise_model
+from blocks.linear.model import LinearModel
+from blocks.support.angles import circular_mean, difference, wrapped
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive, vector, whole_samples
 
 
 class _Follower(Elementwise):

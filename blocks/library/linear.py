@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blocks.core.angles import difference, wrapped
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.linear_model import LinearModel, as_model, compass_mask, fastest_form
-from blocks.core.numbers import Array, vector
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel, as_model, compass_mask, fastest_form
+from blocks.support.angles import difference, wrapped
+from blocks.support.numbers import Array, vector
 
 
 class Linear(Block):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, bounds, common_size, positive, vector
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.elementwise import elementwise_model, same_size
+from blocks.linear.model import LinearModel
+from blocks.support.numbers import Array, bounds, common_size, positive, vector
 
 
 class PID(Block):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.function import SignalFunction
-from blocks.core.linear_model import LinearModel, as_model
-from blocks.core.port import Port
+from blocks.interface.block import Signals
+from blocks.interface.function import SignalFunction
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel, as_model
+from blocks.support.errors import DesignError
 
 
 def dynamic_model(model: Any, dt: float | None, user: str) -> LinearModel:

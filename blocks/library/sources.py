@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, common_size, count, number, positive, vector
-from blocks.core.port import Port
-from blocks.core.series import Gaps, Profile
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.library.series import Gaps, Profile
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, common_size, count, number, positive, vector
 
 
 class Source(Block):

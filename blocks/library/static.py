@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, WiringError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import bounds, common_size, vector
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.elementwise import Elementwise, elementwise_model, same_size
+from blocks.linear.model import LinearModel
+from blocks.support.angles import wrap_compass
+from blocks.support.errors import DesignError, WiringError
+from blocks.support.numbers import bounds, common_size, vector
 
 
 class Gain(Block):

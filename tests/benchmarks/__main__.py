@@ -5,7 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from blocks.core.threads import limit_threads
+from blocks.support.threads import limit_threads
 
 modules = pkgutil.iter_modules([str(Path(__file__).parent)])
 for name in sys.argv[1:] or [m.name for m in modules if m.name not in ("__main__", "timing")]:

@@ -1,6 +1,7 @@
 """The random trials of margins and of synthesis at their full length, and one very long delay."""
 
-from tests.blocks import test_margins, test_synthesis
+from tests.blocks.analysis import test_margins
+from tests.blocks.design import test_synthesis
 
 if __name__ == "__main__":
     test_margins.test_the_gain_margin_of_a_delayed_loop_is_where_simulation_turns_unstable(200)

@@ -1,7 +1,7 @@
 """Our controllers, unchanged, on Dynamiks beside TurbulentFarm. Needs the extra 'dynamiks'."""
 
 import wfcontrol as wfc
-from blocks.core.estimate import Estimate
+from blocks.design.tuning.confidence import Estimate
 from tests.validation.tables import print_table
 
 PLANTS = {"plant": ["turbulent", "dynamiks"]}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import wfcontrol as wfc
-from blocks.core.estimate import Estimate
+from blocks.design.tuning.confidence import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.io.request import make_request

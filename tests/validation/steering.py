@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from blocks.core.estimate import Estimate
+from blocks.design.tuning.confidence import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.io.request import make_request

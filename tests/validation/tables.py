@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from blocks.core.threads import limit_threads
+from blocks.support.threads import limit_threads
 
 
 def _one_thread():

@@ -1,7 +1,7 @@
 """The wake-tracking study's four controllers, and how its settings matter."""
 
 import wfcontrol as wfc
-from blocks.core.estimate import Estimate
+from blocks.design.tuning.confidence import Estimate
 from tests.validation.tables import print_table
 
 METRICS = {"wake_offset_m": 1, "wake_rms_m": 1, "energy_gain_pct": 2, "yaw_travel_deg": 0}

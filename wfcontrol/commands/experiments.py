@@ -139,7 +139,7 @@ def _ranges(entries: list[str], option: str, open_ends: bool) -> dict[str, Any]:
 def _print_means(scores: xr.Dataset) -> None:
     import math
 
-    from blocks.core.estimate import Estimate
+    from blocks.design.tuning.confidence import Estimate
     from wfcontrol.report.scores import METRICS
 
     shown, dims, rows = [key for key in _SHOWN if key in scores], scores["error"].dims[:-1], []

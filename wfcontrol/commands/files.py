@@ -63,7 +63,7 @@ def replay(
     out: Annotated[Path | None, Option(metavar="FILE", help=".nc, .csv or .parquet.")] = None,
 ) -> None:
     """Run an estimator on measurements."""
-    from blocks.core.files import refuse_existing
+    from blocks.support.files import refuse_existing
     from wfcontrol.experiments.estimators import estimator_for
     from wfcontrol.experiments.results import unused
     from wfcontrol.io.export import export

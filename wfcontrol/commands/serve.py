@@ -39,9 +39,9 @@ def serve(
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: results/serve.nc.")] = None,
 ) -> None:
     """Control ROSCO turbines over ZeroMQ with a study's controller."""
+    from wfcontrol.adapters.rosco_server import log
+    from wfcontrol.adapters.rosco_server import serve as answer
     from wfcontrol.experiments.results import unused
-    from wfcontrol.io.outside.rosco_server import log
-    from wfcontrol.io.outside.rosco_server import serve as answer
     from wfcontrol.io.request import make_request
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}

@@ -44,8 +44,8 @@ def run(
     extent = {"controllers": controllers, "duration": duration, "seeds": seeds}
     request = make_request(study, options.study_options(changes, **files, **extent))
 
-    from blocks.core.compiled import is_cached
-    from blocks.core.progress import Progress
+    from blocks.support.compiled import is_cached
+    from blocks.support.progress import Progress
     from wfcontrol.experiments.results import PAGE, claim_folder, run_into
     from wfcontrol.wakes.gaussian.encounters import rotor_deficits
 
@@ -84,7 +84,7 @@ def init(
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: STUDY.yaml.")] = None,
 ) -> None:
     """Write a study out as commented YAML, to edit and run."""
-    from blocks.core.files import atomic_path
+    from blocks.support.files import atomic_path
     from wfcontrol.io.request import study_named
     from wfcontrol.io.study_file import study_template
 
@@ -112,7 +112,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Give a study's linear analysis alone."""
-    from blocks.core.progress import Progress
+    from blocks.support.progress import Progress
     from wfcontrol.experiments.results import unused
     from wfcontrol.io.request import make_request
     from wfcontrol.report.loop_sections import wire_sections

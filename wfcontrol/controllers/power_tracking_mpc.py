@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import count, positive
+from blocks.diagram.diagram import Diagram
 from blocks.library.filters import LowPass
 from blocks.library.mpc.block import MPC
 from blocks.library.mpc.plan import Plan
-from wfcontrol.controllers.dispatch_model import DispatchModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, positive
 from wfcontrol.controllers.power_trim import PowerTrim, trim_blocks
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from wfcontrol.models.dispatch_model import DispatchModel
+from wfcontrol.models.flow_predictor import FlowPredictor
 
 _TRACKING_WEIGHT, _HEADROOM_WEIGHT = 100.0, 0.1  # relative to thrust
 GUST_GAIN = 1.5

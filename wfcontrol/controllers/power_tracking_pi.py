@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, positive
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block, Outputs, Signals
 from blocks.library.elementwise import elementwise_model
 from blocks.library.filters import LowPass
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.controllers.power_trim import PowerTrim, trim_blocks
 from wfcontrol.site.farm import Farm
 

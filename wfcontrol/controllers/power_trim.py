@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, positive
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.filters import LowPass
 from blocks.library.pid import PID
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.site.farm import Farm
 
 _SPEED_FILTER = 2.0  # s

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive, whole_samples
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block, Outputs, Signals
 from blocks.library.filters import LowPass
-from blocks.library.nonlinear_mpc import NonlinearMPC
-from wfcontrol.plants.row_model import RowModel
+from blocks.library.mpc.nonlinear import NonlinearMPC
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive, whole_samples
+from wfcontrol.models.row_model import RowModel
 from wfcontrol.wakes.rows.equations import Tracking, tracking_cost
 
 _ERROR_SCALE = 0.01  # of the farm's power, so that the solver's tolerances mean something

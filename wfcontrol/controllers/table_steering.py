@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.angles import circular_mean, wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.support.angles import circular_mean, wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake

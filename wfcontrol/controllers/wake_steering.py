@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.angles import angle_difference, wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import count, number, positive
-from blocks.core.port import Port
-from blocks.design.weights import roll_off_weight, sensitivity_weight
+from blocks.design.synthesis.weights import roll_off_weight, sensitivity_weight
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel
+from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, number, positive
 from wfcontrol.site.farm import Farm
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import angle_difference, wrap_compass
-from blocks.core.errors import DataError
-from blocks.core.files import atomic_path
-from blocks.core.numbers import Array, positive, read_only, vector
-from blocks.core.settings import describe
-from blocks.core.stored import StoredFormat
+from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.errors import DataError
+from blocks.support.files import atomic_path
+from blocks.support.numbers import Array, positive, read_only, vector
+from blocks.support.settings import describe
+from blocks.support.stored import StoredFormat
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.optimize import optimize_yaw

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.core.angles import angle_difference, circular_mean
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
-from blocks.core.port import Port
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.filters import IntervalMean
+from blocks.support.angles import angle_difference, circular_mean
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.estimators.ambient_observability import THRESHOLD, ambient_observability
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DesignError, require_known
-from blocks.core.numbers import Array, vector
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, vector
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.pictures import draw_rose

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.angles import angle_difference, wrap_compass
-from blocks.core.block import Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
+from blocks.interface.block import Outputs, Signals
 from blocks.library.elementwise import Elementwise
+from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 
 
 class DirectionDeadBand(Elementwise):

@@ -7,14 +7,14 @@ from typing import get_args
 
 import numpy as np
 
-from blocks.core.angles import circular_mean
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, require_known
-from blocks.core.numbers import Array, count, positive, whole_samples
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.ensemble.update import Method, correct, gaspari_cohn, mean_and_deviations
-from wfcontrol.plants.actuators import UNLIMITED
+from blocks.support.angles import circular_mean
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, count, positive, whole_samples
 from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.turbines.actuators import UNLIMITED
 from wfcontrol.wakes.floridyn.chains import FLOW_EAST, FLOW_NORTH, SPEED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 

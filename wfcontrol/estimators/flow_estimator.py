@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import count, positive
+from blocks.diagram.diagram import Diagram
 from blocks.library.filters import IntervalMean
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, positive
 from wfcontrol.estimators.flow_filter import FlowFilter
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from wfcontrol.models.flow_predictor import FlowPredictor
 
 
 class FlowEstimator(Diagram):

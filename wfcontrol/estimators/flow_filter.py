@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blocks.core.angles import angle_difference, circular_mean, wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel
+from blocks.support.angles import angle_difference, circular_mean, wrap_compass
+from blocks.support.numbers import Array
 from wfcontrol.estimators.flow_uncertainty import FlowNoise, NoisyFlow
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.site.slopes import is_saturated
 
 _SPEED_MEMORY, _DIRECTION_MEMORY = 300.0, 90.0  # s, for the wind that sets the delays

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from blocks.core.numbers import Array, positive
 from blocks.library.kalman.equations import KalmanEquations, independent_groups
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from blocks.support.numbers import Array, positive
+from wfcontrol.models.flow_predictor import FlowPredictor
 
 _LARGEST_EXACT_GROUP = 1200
 _FIRST_SPEED_ERROR, _FIRST_BIAS = 0.1, 0.1

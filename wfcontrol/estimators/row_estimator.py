@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, count, positive
-from blocks.core.port import Port
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.ensemble.block import EnsembleKalmanFilter, Shapes
 from blocks.library.ensemble.update import Method
 from blocks.library.filters import LowPass
-from wfcontrol.plants.row_model import RowModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, count, positive
+from wfcontrol.models.row_model import RowModel
 
 _LEAST_THRUST = 0.1  # CT', below which power says little about the wind
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import count
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.wakes.profile_fit import WakeFit, fit_wakes
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from blocks.core.angles import circular_mean
-from blocks.core.block import Block
-from blocks.core.errors import DataError, suggestion
-from blocks.core.importing import is_import_path
+from blocks.interface.block import Block
+from blocks.support.angles import circular_mean
+from blocks.support.errors import DataError, suggestion
+from blocks.support.importing import is_import_path
 from wfcontrol.estimators.ambient import AmbientEstimator
 from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.row_estimator import RowEstimator
+from wfcontrol.models.flow_predictor import FlowPredictor
+from wfcontrol.models.row_model import RowModel
 from wfcontrol.plants.floridyn import FLORIDyn
-from wfcontrol.plants.flow_predictor import FlowPredictor
-from wfcontrol.plants.row_model import RowModel
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.own import Own

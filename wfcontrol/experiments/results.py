@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from blocks.core import model_file
-from blocks.core.errors import DataError, SimulationError
-from blocks.core.progress import Progress
-from blocks.core.run import FORMAT as RUN_FORMAT
-from blocks.core.run import Run
-from blocks.core.stored import load_dataset
+from blocks.execution.run import FORMAT as RUN_FORMAT
+from blocks.execution.run import Run
+from blocks.linear import model_file
+from blocks.support.errors import DataError, SimulationError
+from blocks.support.progress import Progress
+from blocks.support.stored import load_dataset
 from wfcontrol.controllers import yaw_table
 from wfcontrol.io.manifest import MANIFEST, read_manifest, write_manifest
 from wfcontrol.io.request import Request

@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
-from blocks.core.errors import DataError, suggestion, warn
-from blocks.core.files import atomic_path
-from blocks.core.numbers import Array
-from blocks.design.experiment import Identification
-from blocks.design.identify import identify
+from blocks.design.identification.experiment import Identification
+from blocks.design.identification.identify import identify
+from blocks.support.errors import DataError, suggestion, warn
+from blocks.support.files import atomic_path
+from blocks.support.numbers import Array
 from wfcontrol.io.export import export
 from wfcontrol.io.tables.headers import split_unit
 

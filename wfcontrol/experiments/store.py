@@ -10,12 +10,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from blocks.core.block import Block
-from blocks.core.errors import DataError
-from blocks.core.files import atomic_path
-from blocks.core.importing import is_import_path
-from blocks.core.settings import describe
-from blocks.core.stored import StoredFormat, package_version
+from blocks.interface.block import Block
+from blocks.support.errors import DataError
+from blocks.support.files import atomic_path
+from blocks.support.importing import is_import_path
+from blocks.support.settings import describe
+from blocks.support.stored import StoredFormat, package_version
 from wfcontrol.io.manifest import plain_study
 from wfcontrol.report.running import Job, Outcome
 from wfcontrol.studies.own import Own

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.errors import DataError
-from blocks.core.estimate import Estimate
-from blocks.core.progress import Progress
-from blocks.core.stored import StoredFormat
-from blocks.core.workers import Workers
+from blocks.design.tuning.confidence import Estimate
+from blocks.support.errors import DataError
+from blocks.support.progress import Progress
+from blocks.support.stored import StoredFormat
+from blocks.support.workers import Workers
 from wfcontrol.experiments.store import Store
 from wfcontrol.io.request import Request, make_request
 from wfcontrol.report.running import Job, finish

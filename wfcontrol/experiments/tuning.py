@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from blocks.core.errors import DataError, require_known
-from blocks.core.progress import Progress
-from blocks.core.workers import Workers
-from blocks.design.search import Values
-from blocks.design.trials import Names, Scores, Tuning, tune_on_trials
-from blocks.design.tunable import Tunable
+from blocks.design.tuning.search import Values
+from blocks.design.tuning.trials import Names, Scores, Tuning, tune_on_trials
+from blocks.design.tuning.tunable import Tunable
+from blocks.support.errors import DataError, require_known
+from blocks.support.progress import Progress
+from blocks.support.workers import Workers
 from wfcontrol.io.request import Request, make_request, seed_list
 from wfcontrol.report.running import Job, finish
 from wfcontrol.report.scores import METRICS, paired

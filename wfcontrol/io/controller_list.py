@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from blocks.core.errors import DataError, suggestion
-from blocks.core.importing import anchored, is_import_path
+from blocks.support.errors import DataError, suggestion
+from blocks.support.importing import anchored, is_import_path
 from wfcontrol.studies.own import Own
 from wfcontrol.studies.study import Study
 

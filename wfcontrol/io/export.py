@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.errors import DataError
-from blocks.core.files import atomic_path
-from blocks.core.linear_model import LinearModel
-from blocks.core.model_file import save_for_matlab, save_model
-from blocks.core.run import Run
-from blocks.core.settings import describe
-from blocks.design.experiment import Identification
-from blocks.design.hinf import HInfinityDesign
+from blocks.design.identification.experiment import Identification
+from blocks.design.synthesis.hinf import HInfinityDesign
+from blocks.execution.run import Run
+from blocks.linear.model import LinearModel
+from blocks.linear.model_file import save_for_matlab, save_model
+from blocks.support.errors import DataError
+from blocks.support.files import atomic_path
+from blocks.support.settings import describe
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.site.farm import Farm
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError
-from blocks.core.files import atomic_path
-from blocks.core.settings import describe
-from blocks.core.stored import StoredFormat
+from blocks.support.errors import DataError
+from blocks.support.files import atomic_path
+from blocks.support.settings import describe
+from blocks.support.stored import StoredFormat
 from wfcontrol.io.request import Request, study_named
 from wfcontrol.io.text import read_text
 from wfcontrol.site.farm import Farm

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from blocks.core.angles import angle_difference, circular_mean
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError, warn
-from blocks.core.numbers import count
-from blocks.core.run import Run
-from blocks.core.simulate import simulate
+from blocks.diagram.diagram import Diagram
+from blocks.diagram.simulate import simulate
+from blocks.execution.run import Run
+from blocks.interface.block import Block
 from blocks.library.sources import Source
+from blocks.support.angles import angle_difference, circular_mean
+from blocks.support.errors import DataError, warn
+from blocks.support.numbers import count
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.observations import MeasuredPower

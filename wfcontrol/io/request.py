@@ -9,9 +9,9 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from blocks.core.errors import DataError, DesignError, WiringError, suggestion, warn
-from blocks.core.importing import anchored
-from blocks.core.numbers import count, positive
+from blocks.support.errors import DataError, DesignError, WiringError, suggestion, warn
+from blocks.support.importing import anchored
+from blocks.support.numbers import count, positive
 from wfcontrol.io.controller_list import picked, read_controllers
 from wfcontrol.io.study_file import read_study_file
 from wfcontrol.io.study_inputs import FILES, read_inputs

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, naming, warn
+from blocks.support.errors import DataError, naming, warn
 from wfcontrol.io.sites import floris, iea37, rosco, windio
 from wfcontrol.io.sites.documents import is_yaml, read_document, understood
 from wfcontrol.io.tables import quantities as q

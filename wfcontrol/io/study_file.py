@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from blocks.core.errors import DataError
-from blocks.core.importing import anchored
+from blocks.support.errors import DataError
+from blocks.support.importing import anchored
 from wfcontrol.io.study_inputs import FILES, is_file_name
 from wfcontrol.io.yaml_file import read_yaml
 from wfcontrol.studies.reading import ReadingSettings

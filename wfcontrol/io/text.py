@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TextIO
 
-from blocks.core.errors import DataError
+from blocks.support.errors import DataError
 
 MB = 2**20
 _MARKS = {

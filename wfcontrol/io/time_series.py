@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, naming, warn
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError, naming, warn
+from blocks.support.numbers import Array
 from wfcontrol.io.tables import quantities as q
 from wfcontrol.io.tables.headers import Column, plain, split_unit
 from wfcontrol.io.tables.series import Series, arranged, filled

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from blocks.core.errors import DataError
+from blocks.support.errors import DataError
 from wfcontrol.io.text import MB, read_text
 
 _LARGEST, _DEEPEST, _MOST_VALUES, _MOST_FILES = 20 * MB, 50, 2_000_000, 200

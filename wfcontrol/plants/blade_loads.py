@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.block import Signals
-from blocks.core.numbers import Array, number, positive
+from blocks.interface.block import Signals
+from blocks.support.numbers import Array, number, positive
 from wfcontrol.plants.attachment import AttachedState, Attachment
 from wfcontrol.site.compass import wind_axes
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive, vector
-from blocks.core.port import Port
-from wfcontrol.plants.actuators import UNLIMITED, Actuators, Drives
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.support.angles import wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive, vector
 from wfcontrol.plants.sensors import Instrument, Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.actuators import UNLIMITED, Actuators, Drives
 from wfcontrol.wakes.pictures import draw_hub_plane
 
 if TYPE_CHECKING:

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array
-from wfcontrol.plants.actuators import Actuators, Rotors
+from blocks.interface.block import Signals
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
 from wfcontrol.plants.sensors import Sensors
-from wfcontrol.plants.steering_model import plant_steering_model
+from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.actuators import Actuators, Rotors
 from wfcontrol.wakes.floridyn.chains import EAST, FLOW_NORTH, NORTH, SPEED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, count, positive, whole_samples
-from blocks.core.port import Port
+from blocks.interface.block import Signals
+from blocks.interface.port import Port
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, count, positive, whole_samples
 from wfcontrol.plants.attachment import AttachedState, Attachment
 from wfcontrol.plants.sensors import Instrument, Sensor
 from wfcontrol.site.compass import wind_axes

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import wrap_compass
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
-from wfcontrol.plants.actuators import Actuators, Rotors
+from blocks.interface.block import Signals
+from blocks.support.angles import wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
+from wfcontrol.models.row_model import RowModel
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
-from wfcontrol.plants.row_model import RowModel
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.derating import induction_at
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.actuators import Actuators, Rotors
 
 
 @dataclass

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import wrapped
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive, vector
-from blocks.core.port import Port
+from blocks.interface.port import Port
+from blocks.support.angles import wrapped
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive, vector
 
 
 @dataclass(frozen=True)

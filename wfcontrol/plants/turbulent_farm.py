@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array
-from wfcontrol.plants.actuators import UNLIMITED, Actuators, Rotors
-from wfcontrol.plants.farm_linear_form import farm_linear_form
+from blocks.interface.block import Signals
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
+from wfcontrol.models.farm_linear_form import farm_linear_form
+from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
-from wfcontrol.plants.flow_predictor import FlowPredictor
 from wfcontrol.plants.sensors import Sensors
-from wfcontrol.plants.steering_model import plant_steering_model
+from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.actuators import UNLIMITED, Actuators, Rotors
 from wfcontrol.wakes.flow import Flow, FlowPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import angle_difference
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
-from wfcontrol.plants.actuators import Actuators, Drives
+from blocks.interface.block import Signals
+from blocks.support.angles import angle_difference
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.actuators import Actuators, Drives
 from wfcontrol.wakes.disc_flow import DiscFlow, WFSimPhysics
 
 _GREEDY_LOADING = 2.0  # CT' at Betz's optimum

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.wakes.pictures import hub_plane, rotor_lines
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from blocks.core.estimate import Estimate
-from blocks.core.run import Run
-from blocks.core.workers import Workers
+from blocks.design.tuning.confidence import Estimate
+from blocks.execution.run import Run
+from blocks.support.workers import Workers
 from wfcontrol.report.running import Job, finish
 from wfcontrol.report.scores import METRICS, paired
 from wfcontrol.studies.study import Study

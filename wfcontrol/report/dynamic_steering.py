@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
-from wfcontrol.plants.steering_model import steering_model
+from wfcontrol.models.steering_model import steering_model
 from wfcontrol.report import steering
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.sections import Section, legend_on_top

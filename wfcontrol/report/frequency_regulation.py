@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
-from wfcontrol.plants.row_model import RowModel
+from wfcontrol.models.row_model import RowModel
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.power_tracking import tracking_figure
 from wfcontrol.report.qualification import least_derate

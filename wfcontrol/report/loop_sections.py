@@ -12,7 +12,7 @@ from blocks.analysis.coverage import Coverage
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells, margins
 from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.response import FrequencyResponse, frequency_response
-from blocks.core.loop import Loop
+from blocks.linear.loop import Loop
 from wfcontrol.io.request import Request
 from wfcontrol.report.sections import Section
 

@@ -9,8 +9,8 @@ import rainflow
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array, positive
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array, positive
 
 _PJM_PERIOD, _PJM_WINDOW, _PJM_LATENCY = 10.0, 300.0, 10.0  # s
 _FLAT_BELOW = 0.01  # of the mean absolute signal

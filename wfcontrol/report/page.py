@@ -9,10 +9,10 @@ from typing import Any
 
 import jinja2
 
-from blocks.core.display import embedded
-from blocks.core.errors import DataError, DesignError, WiringError
-from blocks.core.files import atomic_path
-from blocks.core.stored import package_version
+from blocks.support.display import embedded
+from blocks.support.errors import DataError, DesignError, WiringError
+from blocks.support.files import atomic_path
+from blocks.support.stored import package_version
 from wfcontrol.io.request import Request
 from wfcontrol.report import (
     dynamic_steering,

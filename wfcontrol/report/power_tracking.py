@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from blocks.analysis.coverage import observability
 from blocks.analysis.measurement import measure_response
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DesignError
+from blocks.diagram.diagram import Diagram
 from blocks.library.sources import Source
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from blocks.support.errors import DesignError
+from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.loop_sections import LoopCheck, coverage_section, loop_sections
 from wfcontrol.report.scores import scored, thrust_loads

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.core.errors import DesignError
+from blocks.support.errors import DesignError
 from wfcontrol.report.comparison import run_comparison
 from wfcontrol.studies.regulation import Regulation
 

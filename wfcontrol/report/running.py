@@ -11,11 +11,11 @@ from typing import NamedTuple
 import cloudpickle
 import numpy as np
 
-from blocks.core.angles import angle_difference
-from blocks.core.errors import SimulationError
-from blocks.core.run import Run
-from blocks.core.simulate import simulate
-from blocks.core.workers import WorkerLost, Workers
+from blocks.diagram.simulate import simulate
+from blocks.execution.run import Run
+from blocks.support.angles import angle_difference
+from blocks.support.errors import SimulationError
+from blocks.support.workers import WorkerLost, Workers
 from wfcontrol.report.scores import score
 from wfcontrol.studies.study import Study
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from blocks.core.angles import angle_difference
-from blocks.core.numbers import Array
-from blocks.core.run import Run
+from blocks.execution.run import Run
 from blocks.library.mpc.status import SolverStatus
+from blocks.support.angles import angle_difference
+from blocks.support.numbers import Array
 from wfcontrol.report.metrics import PJM_SHORTEST, damage_equivalent_load, pjm_score
 from wfcontrol.studies.study import Study
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blocks.core.diagram import Diagram
-from blocks.core.drawing import drawing_size
+from blocks.diagram.diagram import Diagram
+from blocks.diagram.drawing import drawing_size
 
 
 class Section(NamedTuple):

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blocks.core.angles import angle_difference
-from blocks.core.diagram import Diagram
-from blocks.core.numbers import Array
-from blocks.core.run import Run
+from blocks.diagram.diagram import Diagram
+from blocks.execution.run import Run
 from blocks.library.sources import Source
+from blocks.support.angles import angle_difference
+from blocks.support.numbers import Array
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.scores import scored, yaw_travel
 from wfcontrol.report.sections import Section, legend_on_top

@@ -13,7 +13,7 @@ from blocks.analysis.margins import MARGIN_HEADER, margin_cells
 from blocks.analysis.measurement import measure_response
 from blocks.analysis.response import frequency_response
 from blocks.analysis.robustness import robustness
-from blocks.core.angles import angle_difference
+from blocks.support.angles import angle_difference
 from wfcontrol.report.comparison import Comparison
 from wfcontrol.report.loop_sections import (
     LoopCheck,

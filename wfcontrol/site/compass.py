@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 
 def wind_axes(direction: float) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 # Towards a = 1/3 the slope of thrust against power grows without bound.
 _LARGEST_INDUCTION = 0.3

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array, count, read_only, vector
-from blocks.core.port import Port
+from blocks.interface.port import Port
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array, count, read_only, vector
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.turbine import Rotor, Turbine
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY
 

@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError, suggestion
-from blocks.core.numbers import Array, read_only
+from blocks.support.errors import DataError, suggestion
+from blocks.support.numbers import Array, read_only
 from wfcontrol.site.derating import derated_thrust_coefficient
 
 AIR_DENSITY = 1.225  # kg/m^3

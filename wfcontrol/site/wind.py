@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from blocks.core.errors import DataError
-from blocks.core.series import Gaps, Profile
+from blocks.library.series import Gaps, Profile
+from blocks.support.errors import DataError
 
 
 class Conditions(NamedTuple):

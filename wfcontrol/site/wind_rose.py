@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array, read_only, vector
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array, read_only, vector
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -9,12 +9,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from blocks.core.angles import circular_mean
-from blocks.core.block import Block
-from blocks.core.function import block
-from blocks.core.numbers import Array
+from blocks.interface.block import Block
+from blocks.interface.function import block
 from blocks.library.filters import IntervalMean, MovingAverage
 from blocks.library.sources import Source
+from blocks.support.angles import circular_mean
+from blocks.support.numbers import Array
 from wfcontrol.controllers.economic.block import EconomicMPC
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable

@@ -8,16 +8,16 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from blocks.core.block import Block
-from blocks.core.numbers import Array
+from blocks.interface.block import Block
 from blocks.library.sources import Source, Step
+from blocks.support.numbers import Array
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.row_estimator import RowEstimator
-from wfcontrol.plants.flow_predictor import FlowPredictor
-from wfcontrol.plants.row_model import RowModel
+from wfcontrol.models.flow_predictor import FlowPredictor
+from wfcontrol.models.row_model import RowModel
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.studies import study

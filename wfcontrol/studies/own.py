@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from blocks.core.block import Block
-from blocks.core.errors import DataError, DesignError, WiringError, suggestion
-from blocks.core.importing import import_object
+from blocks.interface.block import Block
+from blocks.support.errors import DataError, DesignError, WiringError, suggestion
+from blocks.support.importing import import_object
 
 
 @dataclass(frozen=True)

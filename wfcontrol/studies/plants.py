@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError, suggestion
-from blocks.core.importing import import_object, is_import_path
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block
+from blocks.support.errors import DataError, suggestion
+from blocks.support.importing import import_object, is_import_path
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.own import Own

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from blocks.core.block import Block
+from blocks.interface.block import Block
 from blocks.library.sources import Source
 from wfcontrol.controllers.power_tracking_mpc import GUST_GAIN, PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.estimators.flow_estimator import FlowEstimator
-from wfcontrol.plants.flow_predictor import FlowPredictor
+from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.studies import study

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import Field
 
-from blocks.core.errors import DataError, suggestion
+from blocks.support.errors import DataError, suggestion
 
 
 class SettingError(DataError):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
-from blocks.core.simulate import simulate
+from blocks.diagram.simulate import simulate
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 from wfcontrol.studies import study
 from wfcontrol.studies.signals import regulation_signal
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from blocks.core.engine import random_stream
-from blocks.core.numbers import Array, positive
+from blocks.execution.engine import random_stream
+from blocks.support.numbers import Array, positive
 
 _PERIOD = 2.0  # s
 # Chosen to give the spread (0.47) and the rate of change (0.007 / s) of PJM's RegD test signal.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from blocks.core.block import Block
+from blocks.interface.block import Block
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.ambient import AmbientEstimator

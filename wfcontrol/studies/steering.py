@@ -8,8 +8,8 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies import study
 from wfcontrol.wakes.gaussian.model import GaussianWake

@@ -9,9 +9,9 @@ from typing import Annotated, Any, ClassVar
 import pydantic
 from pydantic import Field
 
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.numbers import Array
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind

@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from blocks.core.block import Block
-from blocks.core.diagram import Diagram
-from blocks.core.errors import DataError
-from blocks.core.function import block
-from blocks.core.port import Port
-from blocks.design.experiment import Identification
-from blocks.design.mixsyn import MixedSensitivityDesign, mixsyn
+from blocks.design.identification.experiment import Identification
+from blocks.design.synthesis.mixsyn import MixedSensitivityDesign, mixsyn
+from blocks.diagram.diagram import Diagram
+from blocks.interface.block import Block
+from blocks.interface.function import block
+from blocks.interface.port import Port
 from blocks.library.filters import LowPass
 from blocks.library.sources import Source, Step
 from blocks.library.static import Saturation, Sum
+from blocks.support.errors import DataError
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand, wake_tracking_weights
 from wfcontrol.estimators.wake_position import WakeEstimator
-from wfcontrol.plants.actuators import Actuators
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
@@ -30,6 +29,7 @@ from wfcontrol.site.wind import Wind
 from wfcontrol.studies import study
 from wfcontrol.studies.plants import PLANTS, make_plant
 from wfcontrol.studies.yaw_steps import yaw_step_model
+from wfcontrol.turbines.actuators import Actuators
 
 if TYPE_CHECKING:
     import control

@@ -6,21 +6,21 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from blocks.core.angles import angle_difference
-from blocks.core.diagram import Diagram
-from blocks.core.simulate import simulate
-from blocks.design.experiment import Identification
-from blocks.design.identify import identify
+from blocks.design.identification.experiment import Identification
+from blocks.design.identification.identify import identify
+from blocks.diagram.diagram import Diagram
+from blocks.diagram.simulate import simulate
 from blocks.library.sources import Step
+from blocks.support.angles import angle_difference
 from wfcontrol.controllers.wake_steering import YawCommand
 from wfcontrol.estimators.wake_position import WakeEstimator
-from wfcontrol.plants.actuators import Actuators
 from wfcontrol.plants.lidar import Lidar
 from wfcontrol.plants.sensors import Sensor
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.plants import make_plant
+from wfcontrol.turbines.actuators import Actuators
 
 _PERIOD = 2.0  # s
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import ndimage
 
-from blocks.core.angles import angle_difference, wrap_compass
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
+from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blocks.core.angles import wrap_compass
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, positive
+from blocks.support.angles import wrap_compass
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, positive
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 Merge: TypeAlias = Literal["sum", "squares"]
 

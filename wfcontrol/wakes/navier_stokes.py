@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_banded
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 
 class NavierStokes:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, number
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, number
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array, count
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array, count
 
 _LEAST_DEPTH_OVER_SCATTER = 3.0
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.model import Encounters, WakeModel
 from wfcontrol.wakes.pairs import Pairs

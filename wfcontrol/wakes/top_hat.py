@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array, positive
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array, positive
 from wfcontrol.wakes.model import Encounters
 
 # Momentum theory ends at 1, and Frandsen's initial width grows without bound before that.

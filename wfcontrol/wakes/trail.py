@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from blocks.core.angles import angle_difference
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.angles import angle_difference
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.model import Encounters, WakeModel

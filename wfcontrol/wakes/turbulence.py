@@ -14,8 +14,8 @@ import math
 import numpy as np
 from scipy.special import j1
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 

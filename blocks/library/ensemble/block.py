@@ -9,17 +9,17 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import difference, wrapped
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import compass_mask, port_slices
-from blocks.core.numbers import Array, count, positive, vector
-from blocks.core.port import Port
-from blocks.core.schedule import same_sample_inputs
+from blocks.execution.schedule import same_sample_inputs
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.ensemble.members import Members, members_of
 from blocks.library.ensemble.update import Method, correct, gaspari_cohn, mean_and_deviations
 from blocks.library.kalman.block import covariance
 from blocks.library.linear import Linear
+from blocks.linear.model import compass_mask, port_slices
+from blocks.support.angles import difference, wrapped
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, count, positive, vector
 
 
 class Parameter(NamedTuple):

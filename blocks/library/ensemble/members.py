@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.angles import difference, wrapped
-from blocks.core.block import Block, Signals
-from blocks.core.engine import Engine
-from blocks.core.linear_model import compass_mask
-from blocks.core.numbers import Array
-from blocks.core.schedule import has_prepare
+from blocks.execution.engine import Engine
+from blocks.execution.schedule import has_prepare
+from blocks.interface.block import Block, Signals
 from blocks.library.linear import Linear
+from blocks.linear.model import compass_mask
+from blocks.support.angles import difference, wrapped
+from blocks.support.numbers import Array
 
 
 class Members:

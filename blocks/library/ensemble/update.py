@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.angles import angle_difference, circular_mean, difference, wrapped
-from blocks.core.numbers import Array, positive
+from blocks.support.angles import angle_difference, circular_mean, difference, wrapped
+from blocks.support.numbers import Array, positive
 
 Method: TypeAlias = Literal["stochastic", "square-root"]
 Angles: TypeAlias = Array | bool | None

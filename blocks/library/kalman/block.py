@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from blocks.core.angles import difference, wrapped
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import LinearModel, compass_mask, port_slices
-from blocks.core.numbers import Array, vector
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.kalman.equations import KalmanEquations, independent_groups
 from blocks.library.linear import linear_inputs, starting_state
 from blocks.library.scheduling import ModelSchedule, dynamic_model
+from blocks.linear.model import LinearModel, compass_mask, port_slices
+from blocks.support.angles import difference, wrapped
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, vector
 
 
 @dataclass

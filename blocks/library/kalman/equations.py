@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import fastest_form
-from blocks.core.numbers import Array
+from blocks.linear.model import fastest_form
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 
 # Where a correction shrinks a variance by more than this, P - K C P loses too many digits.
 _SHRINKAGE_FOR_JOSEPH_FORM = 1e4

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 
 _TILE = 16
 

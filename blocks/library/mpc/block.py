@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array, positive
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.prediction import roll_out
 from blocks.library.mpc.status import SolverStatus
 from blocks.library.scheduling import ModelSchedule, dynamic_model
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
     from blocks.library.mpc.plan import Plan

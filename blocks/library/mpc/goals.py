@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import LinearModel, port_slices
-from blocks.core.numbers import Array, bounds, count, positive, vector
-from blocks.core.port import Port
+from blocks.interface.port import Port
+from blocks.linear.model import LinearModel, port_slices
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, bounds, count, positive, vector
 
 
 class Goals:

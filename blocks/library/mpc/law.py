@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel, port_slices
-from blocks.core.numbers import Array
-from blocks.core.port import Port
+from blocks.interface.port import Port
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.prediction import output_matrices
 from blocks.library.mpc.problem import Problem
+from blocks.linear.model import LinearModel, port_slices
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 
 
 def unconstrained_law(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from blocks.core.errors import DesignError
-from blocks.core.port import Port
+from blocks.interface.port import Port
+from blocks.support.errors import DesignError
 
 if TYPE_CHECKING:
     from blocks.library.mpc.problem import Problem

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blocks.core.linear_model import LinearModel, fastest_form
-from blocks.core.numbers import Array
 from blocks.library.mpc.goals import Goals
+from blocks.linear.model import LinearModel, fastest_form
+from blocks.support.numbers import Array
 
 STATE = "state"
 

@@ -14,13 +14,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from blocks.core.errors import DesignError, require_known
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array
-from blocks.core.port import Port
+from blocks.interface.port import Port
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.plan import Plan
 from blocks.library.mpc.prediction import STATE, MoveResponses
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array
 
 # Keeps still the moves that reach no weighted output within the horizon.
 _LEAST_MOVE_WEIGHT = 1e-10

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 _VECTORS, _MATRICES = ("q", "b", "G"), ("P", "A", "F")
 

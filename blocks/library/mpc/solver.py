@@ -9,15 +9,15 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from blocks.core.block import Signals
-from blocks.core.errors import DesignError
-from blocks.core.linear_model import LinearModel
-from blocks.core.numbers import Array
+from blocks.interface.block import Signals
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.prediction import MoveResponses
 from blocks.library.mpc.problem import Problem, flat_index
 from blocks.library.mpc.shortcut import Shortcut, checked_shortcut
 from blocks.library.mpc.status import SolverStatus
+from blocks.linear.model import LinearModel
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 
 _STATUS = {
     cp.OPTIMAL: SolverStatus.OPTIMAL,

@@ -9,15 +9,15 @@ from typing import Literal
 
 import numpy as np
 
-from blocks.core.angles import angle_difference, wrap_compass
-from blocks.core.block import Block, Outputs, Signals
-from blocks.core.errors import DesignError, require_known
-from blocks.core.numbers import Array, positive, whole_samples
-from blocks.core.port import Port
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.port import Port
+from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, positive, whole_samples
 from wfcontrol.controllers.economic.plan import HOLD, Plan, yaw_basis
 from wfcontrol.controllers.economic.solvers import search, swarm
-from wfcontrol.plants.actuators import UNLIMITED
 from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.turbines.actuators import UNLIMITED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.forecast import Forecast
 from wfcontrol.wakes.gaussian.optimize import direction_samples, optimize_yaw

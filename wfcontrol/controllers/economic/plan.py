@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn.forecast import Forecast
 
 HOLD = 0.5, 0.0

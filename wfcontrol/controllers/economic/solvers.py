@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 from wfcontrol.controllers.economic.plan import HOLD, Plan, Problem
 
 _PARTICLES, _ITERATIONS, _STALLS = 100, 20, 4

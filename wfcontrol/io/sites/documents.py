@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, DesignError
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError, DesignError
+from blocks.support.numbers import Array
 from wfcontrol.io.yaml_file import read_yaml
 from wfcontrol.studies.reading import ReadingSettings
 

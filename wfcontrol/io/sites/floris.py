@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, warn
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError, warn
+from blocks.support.numbers import Array
 from wfcontrol.io.sites.documents import number, numbers, read_document, understood
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, warn
+from blocks.support.errors import DataError, warn
 from wfcontrol.io.sites.documents import number, numbers, read_document
 from wfcontrol.io.sites.windio import cubic_curve
 from wfcontrol.site.farm import Farm

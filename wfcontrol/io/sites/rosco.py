@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from blocks.core.errors import DataError, warn
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError, warn
+from blocks.support.numbers import Array
 from wfcontrol.io.sites.documents import numbers
 from wfcontrol.io.tables.formats import LARGEST_FILE
 from wfcontrol.io.text import first_bytes, read_text

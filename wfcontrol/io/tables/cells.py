@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "nat"}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 from wfcontrol.io.tables.cells import BadCellError
 
 _MONTHS = "january february march april may june july august september october november december"

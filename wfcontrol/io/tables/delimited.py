@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from blocks.core.errors import DataError
+from blocks.support.errors import DataError
 from wfcontrol.io.tables.sheets import HEAD_ROWS, Body, Row, from_rows
 from wfcontrol.io.text import MB, open_text
 

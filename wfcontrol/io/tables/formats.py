@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, suggestion
+from blocks.support.errors import DataError, suggestion
 from wfcontrol.io.tables import simulators
 from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
 from wfcontrol.io.tables.sheets import Columns, Rows, Sheet

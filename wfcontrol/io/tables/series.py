@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from blocks.core.errors import DataError, warn
-from blocks.core.numbers import Array
-from blocks.core.series import Profile
+from blocks.library.series import Profile
+from blocks.support.errors import DataError, warn
+from blocks.support.numbers import Array
 from wfcontrol.io.tables.formats import check_size
 from wfcontrol.io.tables.table import Table
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from blocks.core.numbers import Array
+from blocks.support.numbers import Array
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number and its cells."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.errors import DataError, warn
+from blocks.support.errors import DataError, warn
 from wfcontrol.io.tables.delimited import Delimited
 from wfcontrol.io.tables.sheets import Columns, Row, Rows, Sheet
 from wfcontrol.io.text import open_text, read_text

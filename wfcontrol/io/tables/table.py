@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from blocks.core.errors import DataError, warn
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError, warn
+from blocks.support.numbers import Array
 from wfcontrol.io.tables import cells
 from wfcontrol.io.tables.formats import check_size, sheets_of
 from wfcontrol.io.tables.headers import Column, Match, matches, plain, split_unit

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from blocks.core.errors import warn
-from blocks.core.numbers import Array
+from blocks.support.errors import warn
+from blocks.support.numbers import Array
 from wfcontrol.io.tables import dates
 from wfcontrol.io.tables.cells import BadCellError, tidy
 from wfcontrol.io.tables.table import Table

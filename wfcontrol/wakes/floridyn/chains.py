@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn.weighting import LINK, weighted
 from wfcontrol.wakes.gaussian.casting import origin
 from wfcontrol.wakes.gaussian.shape import centre_at

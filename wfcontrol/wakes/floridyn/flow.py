@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.angles import wrap_compass
-from blocks.core.compiled import compiled
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
-from blocks.core.threads import in_threads
+from blocks.support.angles import wrap_compass
+from blocks.support.compiled import compiled
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
+from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics

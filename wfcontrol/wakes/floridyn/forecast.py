@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.flow import DynamicFlow
 from wfcontrol.wakes.floridyn.rotors import ASIDE, DOWNWIND, NEAREST, misalignment, passing

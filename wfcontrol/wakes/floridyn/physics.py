@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import count, positive, vector
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, positive, vector
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn.chains import (
     DEFLECTION,
     EAST,

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.compiled import compiled_for_speed
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled_for_speed
+from blocks.support.numbers import Array
 
 LINK = 8
 _EAST, _NORTH, _AGE, _FIRST, _SECOND = range(5)

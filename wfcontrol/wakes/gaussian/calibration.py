@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import least_squares
 
-from blocks.core.errors import DataError, DesignError, require_known
-from blocks.core.numbers import Array, bounds
+from blocks.support.errors import DataError, DesignError, require_known
+from blocks.support.numbers import Array, bounds
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.observations import Observations
 from wfcontrol.wakes.gaussian.parameters import COEFFICIENTS

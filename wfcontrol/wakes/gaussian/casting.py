@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.gaussian import curl
 from wfcontrol.wakes.gaussian.parameters import BECKER, FLORIS, GRID
 from wfcontrol.wakes.gaussian.rotor import (

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.compiled import compiled
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 from wfcontrol.site.wind import RANGES
 
 _WIND = ("direction", "speed", "turbulence")

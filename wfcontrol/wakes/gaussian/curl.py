@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from blocks.core.compiled import compiled
+from blocks.support.compiled import compiled
 
 _CORE = 0.2  # diameters
 _CORE_RADII = 4.5  # beyond which the core takes less than 2e-9 of the speed

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.gaussian.rotor import mean_shape
 from wfcontrol.wakes.gaussian.shape import (
     centre_at,

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind_rose import WindRose
 from wfcontrol.wakes.gaussian.model import GaussianWake

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError, require_known
-from blocks.core.numbers import Array
-from blocks.core.threads import in_threads
+from blocks.support.errors import DataError, require_known
+from blocks.support.numbers import Array
+from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes import pictures
 from wfcontrol.wakes.gaussian import presets

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DataError
-from blocks.core.numbers import Array
+from blocks.support.errors import DataError
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 

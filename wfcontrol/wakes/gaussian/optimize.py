@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array, bounds, positive, vector
-from blocks.core.threads import in_threads
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array, bounds, positive, vector
+from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.conditions import batch
 from wfcontrol.wakes.gaussian.model import GaussianWake

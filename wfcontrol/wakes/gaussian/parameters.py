@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from blocks.core.errors import DesignError, require_known
-from blocks.core.numbers import Array, number, positive
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, number, positive
 
 Variant: TypeAlias = Literal["floris", "doekemeijer", "becker"]
 VariantOrNone: TypeAlias = Literal["floris", "doekemeijer", "becker", "none"]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.compiled import compiled
+from blocks.support.compiled import compiled
 from wfcontrol.wakes.gaussian.parameters import (
     BECKER,
     DISC,

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from blocks.core.compiled import compiled
+from blocks.support.compiled import compiled
 from wfcontrol.wakes.gaussian.parameters import BECKER, DOEKEMEIJER, FLORIS, NONE
 
 _WIDTH = 1 / math.sqrt(8)  # of an unyawed wake where its core ends

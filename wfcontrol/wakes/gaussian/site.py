@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 from wfcontrol.site.derating import derated_thrust_coefficient
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.curl import own_crossflow

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks.core.compiled import compiled
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.wakes.gaussian.casting import CAST, cast_wake, derive, meet_by_column, with_wake_at
 from wfcontrol.wakes.gaussian.rotor import remaining
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from blocks.core.compiled import compiled_for_speed
-from blocks.core.numbers import Array
+from blocks.support.compiled import compiled_for_speed
+from blocks.support.numbers import Array
 
 _MARGIN, _CELLS_PER_DIAMETER = 4.0, 4
 _WINDOW = 16  # cells, four standard deviations either side of a rotor

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from blocks.core.errors import DesignError
-from blocks.core.numbers import Array
+from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 
 _WAKE_GROWTH, _LONGEST_WAKE = 0.02, 20.0  # of the radius, and in diameters

@@ -1,1 +1,0 @@
-"""Ports, blocks, diagrams, and what runs and linearises them."""

@@ -1,0 +1,134 @@
+"""Input-output data, and how well a model follows the part of it that it was not fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from blocks.analysis import plots
+from blocks.support.errors import DataError, DesignError
+from blocks.support.numbers import Array, positive
+
+if TYPE_CHECKING:
+    import control
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """What `identify` and `identify_subspace` return.
+
+    Attributes
+    ----------
+    system, delay
+        The model of changes from rest, and the delay (s) that comes on top of it.
+    fit
+        100 (1 - norm(error) / norm(output - its mean)) in per cent, on data not used for fitting;
+        of several outputs, the worst.
+    fit_on_training
+        The same on the rest. A much higher value is a sign of too many poles.
+    """
+
+    system: Any
+    delay: float
+    fit: float
+    fit_on_training: float
+    _record: tuple[float, Array, Array, Array] = field(repr=False)
+
+    def sampled(self, dt: float) -> control.StateSpace:
+        """The model under zero-order hold, with its delay exact also between two samples."""
+        import control
+
+        from blocks.linear.model import state_space
+
+        system, dt = state_space(self.system), positive(dt, "dt")
+        if system.dt:
+            if not np.isclose(system.dt, dt):
+                raise DesignError(f"This model is sampled every {system.dt:g} s, not {dt:g} s")
+            return system
+        F, now, before, whole = delayed_hold(system.A, system.B, self.delay, dt)
+        n, between = len(F), bool(before.any())
+        lags = whole + between
+        # Rows over [state, past inputs from the newest on, present input].
+        past = np.roll(np.eye(n + lags + 1)[n:], 1, axis=0)
+        x = np.eye(n, n + lags + 1)
+        moved = np.vstack([F @ x + now * past[whole] + before * past[lags], past[:lags]])
+        seen = system.C @ x + system.D * past[lags]
+        return control.ss(moved[:, :-1], moved[:, -1:], seen[:, :-1], seen[:, -1:], dt=dt)
+
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the model over the data; the samples that judged it are the darker ones."""
+        (ax,) = plots.axes_grid(ax)
+        dt, measured, modelled, judged = self._record
+        times = dt * np.arange(len(measured))
+        for column in range(measured.shape[1]):
+            label = f"model, fit {self.fit:.0f} %" if not column else None
+            (line,) = ax.plot(times, modelled[:, column], **{"label": label, **style})
+            for chosen, alpha in ((judged, 0.7), (~judged, 0.2)):
+                ax.plot(
+                    times[chosen],
+                    measured[chosen, column],
+                    ".",
+                    ms=3,
+                    c=line.get_color(),
+                    alpha=alpha,
+                )
+        ax.margins(x=0)
+        return plots.finish(ax, "Time (s)", "Output (in the data's unit)")
+
+
+def checked_data(u: ArrayLike, y: ArrayLike, least: int) -> tuple[Array, Array]:
+    """Inputs and outputs as (time, channel)."""
+    inputs, outputs = (np.array(values, dtype=float, ndmin=1) for values in (u, y))
+    if len(inputs) != len(outputs) or max(inputs.ndim, outputs.ndim) > 2:
+        raise DataError(
+            f"Input and output must both be (time, channel), not {inputs.shape} and {outputs.shape}"
+        )
+    if len(inputs) < least:
+        raise DataError(f"This model needs {least} samples or more, not {len(inputs)}")
+    inputs, outputs = inputs.reshape(len(inputs), -1), outputs.reshape(len(inputs), -1)
+    for name, values in (("input", inputs), ("output", outputs)):
+        for row, _ in np.argwhere(~np.isfinite(values)):
+            raise DataError(f"The {name} is not finite in row {row}")
+        if not np.ptp(values, axis=0).all():
+            raise DataError(f"An {name} never changes. A step test must start before its step.")
+    return inputs, outputs
+
+
+def fit_percent(measured: Array, modelled: Array) -> float:
+    spread = np.maximum(np.linalg.norm(measured - measured.mean(axis=0), axis=0), 1e-300)
+    return float(100 * (1 - np.linalg.norm(measured - modelled, axis=0) / spread).min())
+
+
+def delayed_hold(A: Array, B: Array, delay: float, dt: float) -> tuple[Array, Array, Array, int]:
+    """F, G0, G1 and d in x[k+1] = F x[k] + G0 u[k-d] + G1 u[k-d-1]."""
+    whole = int(np.floor(delay / dt + 1e-9))
+    part, n = max(delay - whole * dt, 0.0), len(A)
+    joined = np.block([[A, B], [np.zeros((B.shape[1], n + B.shape[1]))]])
+    full, late = (
+        scipy.linalg.expm(joined * span)[:n] for span in (dt, dt - part * (part > 1e-9 * dt))
+    )
+    return full[:, :n], late[:, n:], full[:, n:] - late[:, n:], whole
+
+
+def powers_applied(F: Array, start: Array, count: int) -> Array:
+    """start, F start, F^2 start, ... along a new first axis."""
+    result, power = start[None], F
+    while len(result) < count:
+        result, power = np.concatenate([result, power @ result]), power @ power
+    return result[:count]
+
+
+def convolved(impulse: Array, u: Array) -> Array:
+    """The causal convolution of each column of `impulse` with the series `u`."""
+    from scipy.fft import next_fast_len
+
+    size = next_fast_len(2 * len(u), real=True)
+    spectrum = np.fft.rfft(impulse, size, axis=0) * np.fft.rfft(u, size).reshape(
+        -1, *[1] * (impulse.ndim - 1)
+    )
+    return np.fft.irfft(spectrum, size, axis=0)[: len(u)]

@@ -1,0 +1,1 @@
+"""Controllers computed from a linear model: LQR, LQG and H-infinity."""

@@ -1,0 +1,69 @@
+"""The search for the least gamma, which always ends and trusts no trial unchecked."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
+from blocks.support.errors import DesignError
+
+
+def synthesise(problem: StandardProblem, backoff: float) -> tuple[Matrices, float]:
+    """A controller `backoff` above the optimum, and that optimum."""
+    problem.check_feedthrough()
+    scaled, into, out_of, rate = problem.normalised()
+    scaled.check_hidden_modes()
+    (A, B, C, D), optimum = _Search(scaled, scaled.shift_from_axis()).run(backoff)
+    return Matrices(rate * A, rate * B @ into, out_of @ C, out_of @ D @ into), optimum
+
+
+@dataclass(frozen=True)
+class _Search:
+    problem: StandardProblem
+    shift: float
+
+    def run(self, backoff: float) -> tuple[Matrices, float]:
+        """Bisection with a fixed number of trials, each of which is checked in closed loop."""
+        high = next((g for g in 10.0 ** np.arange(0, 13) if self._attempt(g)), None)
+        if high is None:
+            raise DesignError(
+                "No stabilising controller was found for any gamma up to 1e12. The problem is too "
+                "badly conditioned: look for nearly hidden unstable poles, a tiny control weight, "
+                "or poles and zeros on the boundary of stability."
+            )
+        low = high / 10
+        while high <= 1 and low > 1e-9 and self._attempt(low):
+            high, low = low, low / 10
+        for _ in range(13):
+            middle = np.sqrt(low * high)
+            low, high = (low, middle) if self._attempt(middle) else (middle, high)
+        for gamma in high * np.array([1 + backoff, 1 + 2 * backoff, 1]):
+            if controller := self._attempt(gamma):
+                break
+        assert controller is not None
+        return controller, float(high)
+
+    def _attempt(self, gamma: float) -> Matrices | None:
+        import slycot
+
+        problem, (A, B, C, D) = self.problem, self.problem.plant
+        shift = self.shift * np.eye(len(A))
+        # The solver is most accurate for a gamma of 1.
+        rows = np.where(np.arange(len(C)) < len(C) - problem.measurements, 1 / gamma, 1.0)[:, None]
+        columns = np.where(np.arange(B.shape[1]) < B.shape[1] - problem.controls, 1.0, gamma)
+        plant = Matrices(A + shift, B * columns, rows * C, rows * D * columns).balanced()
+        sizes = len(A), B.shape[1], len(C), problem.controls, problem.measurements
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                Ak, Bk, Ck, Dk = slycot.sb10ad(*sizes, 1.0, *plant, job=4)[1:5]
+                if not all(np.isfinite(matrix).all() for matrix in (Ak, Bk, Ck, Dk)):
+                    return None
+                controller = Matrices(Ak - shift, Bk, gamma * Ck, gamma * Dk)
+                holds = hinf_norm(problem.closed_loop(controller), 0.0) <= gamma * (1 + 1e-3)
+        except (slycot.exceptions.SlycotError, np.linalg.LinAlgError, ValueError):
+            return None
+        return controller if holds else None

@@ -1,0 +1,129 @@
+"""H-infinity synthesis that always returns, or says which assumption failed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocks.design.synthesis.gamma_search import synthesise
+from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
+from blocks.linear.model import state_space
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, positive
+
+if TYPE_CHECKING:
+    import control
+
+_MOST_STATES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class HInfinityDesign:
+    """What `hinfsyn` returns.
+
+    Attributes
+    ----------
+    controller
+        From the measurements to the controls, u = K y.
+    gamma
+        The norm that this controller reaches, computed from the closed loop.
+    optimal_gamma
+        The least that the search could reach, to 0.03 %.
+    """
+
+    controller: control.StateSpace = field(repr=False)
+    gamma: float
+    optimal_gamma: float
+
+
+def hinfsyn(
+    plant: Any, measurements: int, controls: int, *, dt: float | None = None, backoff: float = 0.05
+) -> HInfinityDesign:
+    """The controller that keeps the gain from the first inputs to the first outputs least.
+
+    Parameters
+    ----------
+    plant
+        The generalised plant, continuous or discrete.
+    measurements, controls
+        How many of its last outputs the controller reads, and of its last inputs it sets.
+    dt
+        Sample a continuous plant with zero-order hold, and design for that.
+    backoff
+        How far above the optimal gamma to stay. At the optimum itself the controller has a pole
+        far too fast to use.
+
+    Raises
+    ------
+    DesignError
+        Naming the assumption that fails.
+
+    Examples
+    --------
+    >>> import control
+    >>> plant = control.ss(0, [[1, 0, 1]], [[1], [0], [1]], [[0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    >>> round(hinfsyn(plant, measurements=1, controls=1).optimal_gamma, 2)
+    1.41
+    """
+    import control
+
+    system = in_timebase(state_space(plant), dt, "zoh", "The plant")
+    p, m = count(measurements, "measurements"), count(controls, "controls")
+    if p >= system.noutputs or m >= system.ninputs:
+        raise DesignError(
+            "The plant needs outputs besides the measurements, and inputs besides the controls"
+        )
+    if not 0 < system.nstates <= _MOST_STATES:
+        raise DesignError(
+            f"Synthesis takes 1 to {_MOST_STATES} states, weights included, not {system.nstates}. "
+            "Use `reduce`, or a longer sample period for a long delay."
+        )
+    given, period = (
+        Matrices(system.A, system.B, system.C, system.D).balanced(),
+        float(system.dt or 0),
+    )
+    try:
+        if period and np.abs(np.linalg.eigvals(given.A) + 1).min() < 1e-9:
+            raise DesignError("A discrete plant must have no pole at z = -1")
+        continuous = (
+            _without_rounding(given.tustin(period, inverse=True), given) if period else given
+        )
+        found, optimum = synthesise(StandardProblem(continuous, p, m), positive(backoff, "backoff"))
+        found = (found.balanced().tustin(period) if period else found).balanced()
+        gamma = hinf_norm(StandardProblem(given, p, m).closed_loop(found), period)
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        raise DesignError(f"The problem is too badly conditioned to solve: {error}") from error
+    if not gamma <= optimum * (1 + 2 * backoff) * 1.05:
+        raise DesignError(
+            f"The controller does not hold its gamma of {optimum:.3g} on the final loop, which "
+            f"gives {gamma:.3g}: the problem is too badly conditioned"
+        )
+    names = {"inputs": system.output_labels[-p:], "outputs": system.input_labels[-m:]}
+    return HInfinityDesign(control.ss(*found, dt=system.dt, **names), gamma, min(optimum, gamma))
+
+
+def in_timebase(
+    system: control.StateSpace, dt: float | None, method: str, what: str
+) -> control.StateSpace:
+    """The system at the period `dt`, if one is given."""
+    import control
+
+    if dt is None:
+        return system
+    dt = positive(dt, "dt")
+    if system.dt is True or not system.nstates:
+        return control.ss(system, dt=dt)
+    if not system.dt:
+        with np.errstate(all="ignore"):
+            return state_space(system.sample(dt, method))
+    if not np.isclose(system.dt, dt):
+        raise DesignError(f"{what} is sampled every {system.dt:g} s, not {dt:g} s")
+    return system
+
+
+def _without_rounding(continuous: Matrices, discrete: Matrices) -> Matrices:
+    """A feedthrough that cancels at z = -1 must come out as zero, or it would pass for a weight."""
+    cancelled = np.abs(continuous.D) < 1e-12 * np.abs(discrete.D)
+    return continuous._replace(D=np.where(cancelled, 0.0, continuous.D))

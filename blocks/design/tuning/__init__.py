@@ -1,0 +1,1 @@
+"""Searches for the free numbers of a controller whose structure is given."""

@@ -1,0 +1,138 @@
+"""Numbers that a tuner may change, wherever they stand among a block's arguments."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+from blocks.interface.block import Block
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import number
+
+_REACH = 100.0  # of the default range, either way
+
+
+class Tunable(float):
+    """A number that may be tuned. Until then, blocks take it as the plain number.
+
+    Use one `Tunable` in several places to tune them as one.
+
+    Parameters
+    ----------
+    value
+        Where the search starts.
+    low, high
+        Its range; by default a factor of 100 either way. A range of one sign that spans more
+        than a factor of 10 is searched on a logarithmic scale.
+    whole
+        Only whole numbers are tried.
+
+    Examples
+    --------
+    >>> Tunable(2.0, 0, 5) + 1
+    3.0
+    """
+
+    low: float
+    high: float
+    whole: bool
+
+    def __new__(
+        cls, value: float, low: float | None = None, high: float | None = None, whole: bool = False
+    ) -> Self:
+        self = super().__new__(cls, number(value, "A Tunable"))
+        if not self and (low is None or high is None):
+            raise DesignError("A Tunable that starts at 0 needs its range: Tunable(0, low, high)")
+        usual = sorted([self / _REACH, self * _REACH])
+        self.low = usual[0] if low is None else number(low, "The low end of a Tunable")
+        self.high = usual[1] if high is None else number(high, "The high end of a Tunable")
+        self.whole = whole
+        if not self.low <= self <= self.high or self.low == self.high:
+            raise DesignError(f"{self:g} is not within a range from {self.low:g} to {self.high:g}")
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return float(self), self.low, self.high, self.whole
+
+    @property
+    def _logarithmic(self) -> bool:
+        return self.low * self.high > 0 and not 0.1 <= self.high / self.low <= 10
+
+    def _place(self) -> float:
+        """Where it stands in its range, from 0 to 1."""
+        if self._logarithmic:
+            return math.log(self / self.low) / math.log(self.high / self.low)
+        return (self - self.low) / (self.high - self.low)
+
+    def _at(self, place: float) -> float:
+        """To four digits, so that what is printed is what was tried."""
+        if abs(place - self._place()) < 1e-12:
+            value = float(self)
+        elif self._logarithmic:
+            value = float(f"{self.low * (self.high / self.low) ** place:.4g}")
+        else:
+            digits = 3 - math.floor(math.log10(self.high - self.low))
+            value = round(float(self.low + place * (self.high - self.low)), digits)
+        value = min(max(value, self.low), self.high)
+        return round(value) if self.whole else value
+
+
+def tunables(subject: Any) -> dict[str, Tunable]:
+    """Each `Tunable` once, named like "pid.kp" after the first place where it stands."""
+    found: dict[int, tuple[str, Tunable]] = {}
+    for path, tunable in _walk(subject, ()):
+        for length in range(2, len(path) + 2):
+            if (name := ".".join(path[-length:])) not in dict(found.values()):
+                break
+        found.setdefault(id(tunable), (name, tunable))
+    if not found:
+        raise DesignError("Nothing is marked for tuning. Give a block a Tunable(...) argument.")
+    return dict(found.values())
+
+
+def with_values(subject: Any, values: Mapping[str, float]) -> Any:
+    """A block or diagram, built anew with a tuning's `values` for its `Tunable` numbers."""
+    found = tunables(subject)
+    require_known(values, found, "The Tunable numbers")
+    return _rebuilt(subject, {id(found[name]): value for name, value in values.items()})
+
+
+def _parts(value: Any) -> Mapping[Any, Any]:
+    if isinstance(value, Block):
+        return value._given
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+    if type(value) is dict:
+        return value
+    return dict(enumerate(value)) if type(value) in (list, tuple) else {}
+
+
+def _walk(value: Any, path: Sequence[str]) -> Iterator[tuple[Sequence[str], Tunable]]:
+    if isinstance(value, Tunable):
+        yield path, value
+    for key, part in _parts(value).items():
+        if isinstance(key, int) and isinstance(part, Block):
+            yield from _walk(part, (*path, part.name))
+        elif isinstance(key, int) and path:
+            yield from _walk(part, (*path[:-1], f"{path[-1]}[{key}]"))
+        else:
+            yield from _walk(part, path if key == "blocks" else (*path, str(key)))
+
+
+def _rebuilt(value: Any, done: dict[int, Any]) -> Any:
+    if id(value) in done:
+        return done[id(value)]
+    parts = _parts(value)
+    changes = {k: new for k, old in parts.items() if (new := _rebuilt(old, done)) is not old}
+    if not changes:
+        return value
+    if isinstance(value, Block):
+        done[id(value)] = value.changed(**changes)
+    elif dataclasses.is_dataclass(value):
+        done[id(value)] = dataclasses.replace(value, **changes)  # type: ignore[type-var]
+    else:
+        whole = {**parts, **changes}
+        return whole if type(value) is dict else type(value)(whole.values())
+    return done[id(value)]

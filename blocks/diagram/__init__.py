@@ -1,0 +1,1 @@
+"""Blocks wired by name, and what is done with them: drawing, simulating and linearising."""

@@ -1,0 +1,215 @@
+"""The linear model of a whole diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from blocks.diagram.differences import finite_difference_form
+from blocks.diagram.opening import LinearDiagram
+from blocks.execution.engine import Engine, Program
+from blocks.execution.lifting import LinearNode, lift
+from blocks.execution.schedule import has_prepare
+from blocks.execution.wiring import Node
+from blocks.interface.block import Block
+from blocks.interface.clock import exact
+from blocks.interface.port import Port
+from blocks.linear.loop import Loop
+from blocks.linear.model import LinearModel, as_model
+from blocks.support.display import Tabular
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, positive
+
+if TYPE_CHECKING:
+    import control
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Linearization(Tabular):
+    """What `Diagram.linearize` returns.
+
+    Attributes
+    ----------
+    model : LinearModel
+        The sparse model of deviations from the operating point. In its names, the dots of
+        nested diagrams are underscores.
+    operating_point : dict
+        The value of every signal there.
+    methods : dict
+        For each block, how it was linearised: "own form", "finite differences" or "given".
+    """
+
+    model: LinearModel
+    operating_point: Mapping[str, Array] = field(repr=False)
+    methods: Mapping[str, str]
+    _parts: LinearDiagram = field(repr=False)
+
+    @cached_property
+    def system(self) -> control.StateSpace:
+        """The same model as a python-control system with named signals."""
+        return self.model.system
+
+    def _table(self) -> tuple[str, list[list[Any]]]:
+        return repr(self.model)[1:-1], [
+            ["Block", "Linearised by"],
+            *map(list, self.methods.items()),
+        ]
+
+    def loop_at(
+        self,
+        signal: str,
+        *,
+        command: str | None = None,
+        measurement: str | None = None,
+        into: str | None = None,
+    ) -> Loop:
+        """The loop that runs through a wire, with every other loop closed.
+
+        Parameters
+        ----------
+        signal
+            The wire. Each of its elements is a channel.
+        command, measurement
+            The plant's input and output, for KS and the load sensitivity. The one that is not
+            given is `signal`.
+        into
+            Open the wire only where it enters this block. An estimator or an anti-windup that
+            reads the same command then does not see the error, as with a faulty actuator.
+        """
+        return self._parts.loop_at(signal, command, measurement, into)
+
+
+def linearize_at(
+    program: Program,
+    point: tuple[Engine, list[Any]],
+    outputs: Iterable[str] | None,
+    models: Mapping[str, Any],
+) -> Linearization:
+    paths = [node.path for node in program.nodes]
+    diagrams = {path.rpartition(".")[0] for path in paths} - {""}
+    require_known(models, [*paths, *diagrams], "linearize(models=...)")
+    engine, states = point
+
+    sources = [port.name for port in program.inputs if port.name in program.signals]
+    nodes = [_given(program, _replaced(program, path), model) for path, model in models.items()]
+    methods = dict.fromkeys(models, "given")
+    for index, node in enumerate(program.nodes):
+        if any(f"{node.path}.".startswith(f"{path}.") for path in models):
+            continue
+        if not node.block.inputs:
+            sources += [node.signals[port.name] for port in node.block.outputs]
+        else:
+            here = states[index], engine.inputs_of(index), engine.time
+            phases, methods[node.path] = _form(node, *here)
+            nodes.append(LinearNode(node.path, phases, node.signals, program.ticks(node)))
+    if not nodes:
+        raise DesignError("The diagram holds only sources, so there is nothing to linearise")
+
+    lifted = lift(nodes, {signal: program.signals[signal].length for signal in sources})
+    available = [s for s in program.signals if s in lifted.signals and s not in sources]
+    if outputs is None:
+        outputs = [signal for signal in available if not program.signals[signal].steps]
+    kept = [outputs] if isinstance(outputs, str) else list(outputs)
+    require_known(kept, available, "linearize(outputs=...)")
+
+    def ports(signals: Iterable[str]) -> list[Port]:
+        named = [(signal.replace(".", "_"), program.signals[signal]) for signal in signals]
+        return [port.like(name, steps=port.steps) for name, port in named]
+
+    rows = sparse.vstack([lifted.next_state[:0], *(lifted.signals[s] for s in kept)], format="csr")
+    model = LinearModel.from_rows(
+        lifted.next_state,
+        rows,
+        inputs=ports(sources),
+        outputs=ports(kept),
+        dt=float(lifted.ticks * program.period()),
+        states=[f"{n.path}_{name}".replace(".", "_") for n in nodes for name in n.phases[0].states],
+    )
+    return Linearization(
+        model, {s: engine.value(s) for s in program.signals}, methods, LinearDiagram(program, nodes)
+    )
+
+
+def reach(
+    program: Program, at: float, seed: int, inputs: Mapping[str, Any]
+) -> tuple[Engine, list[Any]]:
+    """The engine with the signals of time `at`, and the states from before `prepare`."""
+    ticks = round(positive(at, "The time `at`", or_zero=True) / program.period())
+    engine = Engine(program, seed)
+    zeros = {port.name: np.zeros(port.shape) for port in program.inputs if port.default is None}
+    engine.feed({**zeros, **inputs})
+    for _ in range(ticks):
+        engine.evaluate()
+        engine.advance()
+    states = [
+        state.copy() if isinstance(state, np.ndarray) and has_prepare(node.block) else state
+        for node, state in zip(program.nodes, engine.states, strict=True)
+    ]
+    engine.evaluate()
+    return engine, states
+
+
+def _form(node: Node, *point: Any) -> tuple[list[LinearModel], str]:
+    try:
+        form = node.block.linear_form(*point)
+        if form is None:
+            return [finite_difference_form(node.block, *point)], "finite differences"
+    except DesignError as error:
+        raise DesignError(
+            f"Block '{node.path}' cannot be linearised: {error}. Choose another operating point "
+            f"with at=, or pass models={{'{node.path}': system}}."
+        ) from error
+    phases = list(form) if isinstance(form, list | tuple) else [as_model(form)]
+    _check_ports(node, phases[0])
+    return phases, "own form"
+
+
+class _Outline(Block):
+    """The ports of a nested diagram."""
+
+    def __init__(self, inputs: Iterable[Port], outputs: Iterable[Port]) -> None:
+        self.inputs, self.outputs = list(inputs), list(outputs)
+
+
+def _replaced(program: Program, path: str) -> Node:
+    """The node at `path`, or one that stands for the nested diagram there, by its signals."""
+    inside = [node for node in program.nodes if f"{node.path}.".startswith(f"{path}.")]
+    if inside[0].path == path:
+        return inside[0]
+    read, emitted = (
+        {n.signals[p.name]: p for n in inside for p in getattr(n.block, side)}
+        for side in ("inputs", "outputs")
+    )
+    inputs = [p.like(s) for s, p in read.items() if "." not in s and s not in emitted]
+    outputs = [p.like(s) for s, p in emitted.items() if "." not in s]
+    signals = {port.name: port.name for port in (*inputs, *outputs)}
+    return Node(path, _Outline(inputs, outputs), signals, float(program.period()))
+
+
+def _given(program: Program, node: Node, system: Any) -> LinearNode:
+    model = as_model(system, None if getattr(system, "dt", None) else node.dt)
+    _check_ports(node, model)
+    ticks = exact(model.dt or node.dt or 1.0) / program.period()
+    if ticks.denominator != 1:
+        raise DesignError(
+            f"The model for block '{node.path}' is sampled every {model.dt:g} s, which is no "
+            f"multiple of the diagram's tick of {float(program.period()):g} s"
+        )
+    return LinearNode(node.path, [model], node.signals, int(ticks))
+
+
+def _check_ports(node: Node, model: LinearModel) -> None:
+    where = f"The linear model of block '{node.path}'"
+    for own, modelled in ((node.block.inputs, model.inputs), (node.block.outputs, model.outputs)):
+        lengths = {port.name: port.length for port in own}
+        require_known([port.name for port in modelled], lengths, where)
+        for port in modelled:
+            if port.length != lengths[port.name]:
+                raise DesignError(
+                    f"{where} has {port.length} values in '{port.name}', not {lengths[port.name]}"
+                )

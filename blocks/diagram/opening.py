@@ -1,0 +1,97 @@
+"""Opening a linearised diagram at a wire."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from blocks.execution.engine import Program
+from blocks.execution.lifting import LinearNode, Tap, lift
+from blocks.linear.loop import Loop
+from blocks.linear.model import element_names
+from blocks.linear.transfer import Transfer
+from blocks.support.errors import DesignError, require_known
+
+
+@dataclass(frozen=True)
+class LinearDiagram:
+    """The linear forms of a diagram's blocks, still apart."""
+
+    program: Program
+    nodes: Sequence[LinearNode]
+
+    def loop_at(
+        self, signal: str, command: str | None, measurement: str | None, into: str | None
+    ) -> Loop:
+        tap = self._tap(signal, into)
+        T = self._paths([tap])[signal, signal].negated().pruned()
+        if not T.A.shape[0] and not T.D.count_nonzero():
+            if not self._comes_back(signal):
+                raise DesignError(f"No loop runs through '{signal}': no wire leads back to it")
+            raise DesignError(
+                f"No loop runs through '{signal}' at this operating point: a block on the way is "
+                "saturated, or does not respond. Choose another with linearize(at=...)."
+            )
+        if command is None and measurement is None:
+            return Loop._closed(T, None)
+        names = command or signal, measurement or signal
+        if names[0] == names[1]:
+            raise DesignError(f"Command and measurement are both '{names[0]}'; name the other one")
+        taps = [tap if name == signal else self._tap(name, None) for name in names]
+        return Loop._closed(T, partial(self._halves, *taps))
+
+    def _comes_back(self, signal: str) -> bool:
+        """By the wiring alone, whatever the gains."""
+        reached: set[str] = set()
+        front = {signal}
+        while front:
+            emitted = {
+                node.signals[port.name]
+                for node in self.program.nodes
+                if any(node.signals.get(read.name) in front for read in node.block.inputs)
+                for port in node.block.outputs
+            }
+            front = emitted - reached
+            reached |= emitted
+        return signal in reached
+
+    def _halves(self, command: Tap, measurement: Tap) -> tuple[Transfer, Transfer]:
+        paths = self._paths([command, measurement])
+        noise = paths[command.signal, measurement.signal]
+        return noise.negated().pruned(), paths[measurement.signal, command.signal].pruned()
+
+    def _tap(self, signal: str, into: str | None) -> Tap:
+        emitters = {n.signals[port]: n for n in self.nodes for port in n.phases[0].rows}
+        if signal in self.program.signals and signal not in emitters:
+            raise DesignError(f"'{signal}' is a source or has no linear model, so it is in no loop")
+        require_known([signal], [s for s in emitters if s in self.program.signals], "The wire")
+        tap = Tap(signal, self.program.signals[signal].length, emitters[signal].ticks, into)
+        readers = [
+            node.path
+            for node in self.nodes
+            if signal in (node.signals[port] for port in node.phases[0].columns)
+        ]
+        if into is not None and not any(map(tap.reaches, readers)):
+            require_known([into], readers, f"The readers of '{signal}'")
+        return tap
+
+    def _paths(self, taps: Sequence[Tap]) -> dict[tuple[str, str], Transfer]:
+        """In the closed loop: to each wire from what is added to each."""
+        lifted = lift(self.nodes, {}, taps)
+        start = order = lifted.next_state.shape[0]
+        period = float(lifted.ticks * self.program.period())
+        ports = {tap.signal: self.program.signals[tap.signal] for tap in taps}
+        names = {
+            s: element_names(p.like(s.replace(".", "_"), steps=p.steps)) for s, p in ports.items()
+        }
+        paths = {}
+        for source in taps:
+            added = slice(start, start := start + lifted.tapped[source.signal].shape[0])
+            A, B = lifted.next_state[:, :order], lifted.next_state[:, added]
+            for signal, rows in lifted.tapped.items():
+                C, D = rows[:, :order], rows[:, added]
+                paths[signal, source.signal] = Transfer(
+                    A, B, C, D, period, names[source.signal], names[signal]
+                )
+        return paths

@@ -1,0 +1,83 @@
+"""Running a diagram for a given time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import nullcontext
+
+from blocks.diagram.diagram import Diagram
+from blocks.execution.run import Run
+from blocks.interface.block import Block
+from blocks.support.errors import DesignError, WiringError
+from blocks.support.numbers import positive
+from blocks.support.progress import Progress
+
+_MOST_RECORDED_VALUES = 2 * 10**9
+_PROGRESS_REPORTS = 20
+
+
+def simulate(
+    diagram: Block,
+    duration: float,
+    seed: int = 0,
+    *,
+    record: Iterable[str] | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run a diagram from time 0 up to and including `duration`.
+
+    Parameters
+    ----------
+    diagram
+        A diagram, or one block that needs no input.
+    duration
+        In seconds.
+    seed
+        With a block's name, it fixes that block's random stream.
+    record
+        The signals to keep; by default all.
+    progress
+        Show it on standard error.
+
+    Raises
+    ------
+    SimulationError
+        If a signal is not finite or a block fails. Its `run` holds the samples so far.
+
+    Examples
+    --------
+    >>> from blocks import Step
+    >>> simulate(Diagram([Step("u", at=2)], dt=1), duration=3)["u"].values
+    array([0., 0., 1., 1.])
+    """
+    if not isinstance(diagram, Diagram):
+        diagram = Diagram([diagram])
+    program = diagram._program
+    for port in diagram.inputs:
+        if port.default is None:
+            raise WiringError(
+                f"The diagram's input '{port.name}' has no source. Put the diagram in another "
+                "with a Source, or step it by hand with diagram.start()."
+            )
+    ticks = positive(duration, "The duration", or_zero=True) / float(program.period())
+    samples = math.floor(ticks * (1 + 1e-12)) + 1
+    kept = list(
+        program.signals if record is None else [record] if isinstance(record, str) else record
+    )
+    values = samples * (1 + sum(p.length for name, p in program.signals.items() if name in kept))
+    if values > _MOST_RECORDED_VALUES:
+        raise DesignError(
+            f"{samples:,} samples would record {values * 8e-9:,.0f} GB, above the limit of "
+            f"{_MOST_RECORDED_VALUES * 8e-9:.0f} GB. Shorten the run, or choose signals in record=."
+        )
+
+    stepper = diagram.start(seed, record=kept)
+    stride = math.ceil(samples / _PROGRESS_REPORTS)
+    with Progress(math.ceil(samples / stride)) if progress else nullcontext() as bar:
+        for first in range(0, samples, stride):
+            for _ in range(min(stride, samples - first)):
+                stepper._tick()
+            if bar:
+                bar.advance(f"{min(stepper.time, duration):g} s")
+    return stepper.run()

@@ -1,0 +1,1 @@
+"""Running wired blocks: their order, the engine, stepping, recording and the run."""

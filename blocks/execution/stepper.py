@@ -1,0 +1,79 @@
+"""Advancing a diagram one sample at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from time import perf_counter
+from typing import Any
+
+from blocks.execution.engine import Engine, Program
+from blocks.execution.fusion import fused
+from blocks.execution.recorder import Recorder
+from blocks.execution.run import Run
+from blocks.support.errors import SimulationError
+from blocks.support.numbers import Array
+
+
+class Stepper:
+    """A run in progress, from `Diagram.start`, for callers that own the loop.
+
+    Examples
+    --------
+    >>> from blocks import PID, Diagram
+    >>> stepper = Diagram([PID("error", "command", kp=2, ki=1, dt=1)], inputs=["error"]).start()
+    >>> [float(stepper.step(error=1.0)["command"][0]) for _ in range(3)]
+    [3.0, 4.0, 5.0]
+    >>> stepper.time
+    3.0
+    >>> stepper.run()["command"].values
+    array([3., 4., 5.])
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        settings: Mapping[str, Any],
+        seed: int,
+        record: bool | Iterable[str],
+    ) -> None:
+        program.period()
+        self._engine = Engine(fused(program), seed)
+        self._settings, self._seed = settings, int(seed)
+        if isinstance(record, bool):
+            record = program.signals if record else ()
+        self._recorder = Recorder(self._engine, [record] if isinstance(record, str) else record)
+        self._slowest = 0.0
+        self._failure: SimulationError | None = None
+
+    @property
+    def time(self) -> float:
+        """The time (s) of the sample that `step` computes next."""
+        return self._engine.time
+
+    def step(self, **inputs: Any) -> dict[str, Array]:
+        """Take the diagram's inputs for this sample, and return every signal of it."""
+        self._engine.feed(inputs)
+        self._tick()
+        return {signal: self._engine.value(signal) for signal in self._engine.program.signals}
+
+    def state_of(self, block: str) -> Any:
+        """A block's state for the next sample, to look at; "outer.inner" in a nested diagram."""
+        return self._engine.state_of(block)
+
+    def run(self) -> Run:
+        """The samples so far."""
+        return Run._assemble(self._recorder.dataset(), self._settings, self._seed, self._slowest)
+
+    def _tick(self) -> None:
+        if self._failure:
+            raise self._failure
+        start = perf_counter()
+        try:
+            self._engine.evaluate()
+            self._engine.advance()
+        except SimulationError as error:
+            error.run, self._failure = self.run(), error
+            raise
+        if (took := perf_counter() - start) > self._slowest:
+            self._slowest = took
+        self._recorder.record()

@@ -1,0 +1,1 @@
+"""Ports, blocks and the clock: all that the author of a block needs."""

@@ -1,0 +1,159 @@
+"""Receding-horizon control on any cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import fmin_l_bfgs_b
+
+from blocks.interface.block import Block, Outputs, Signals
+from blocks.interface.function import SignalFunction
+from blocks.interface.port import Port, as_ports
+from blocks.library.mpc.status import SolverStatus
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, bounds, count, positive, vector
+
+
+@dataclass
+class _Memory:
+    plan: Array
+    status: SolverStatus = SolverStatus.OPTIMAL
+    cost: float = 0.0
+    solve_time: float = 0.0
+
+
+class _NotFiniteError(ArithmeticError):
+    pass
+
+
+class NonlinearMPC(Block):
+    """At each sample, improves the last plan by L-BFGS-B and applies its first move.
+
+    It emits the manipulated signal; `name_plan`, whose row k holds from k steps ahead;
+    `plan_cost`; `solver_status`, which is INACCURATE when the iterations ran out; and `solve_time`
+    (s). Where the cost is not finite, it goes on along its last plan. While the optional input
+    `enabled` is 0, it holds `initial`.
+
+    Parameters
+    ----------
+    problem
+        A function whose parameters name the signals that it reads. It returns this sample's cost
+        as a function of the plan (horizon, size). That returns a number, or a number and its
+        gradient, which is far faster than differences.
+    output
+        The manipulated signal.
+    horizon, step, dt
+        The number of moves, the time (s) that each lasts, by default `dt`, and the sample period.
+    limits
+        (lower, upper), with None for an open side. They also scale the problem.
+    preview
+        The signals whose future is known. They come as (horizon + 1, size).
+    initial, iterations
+        The first plan, and the most iterations in one sample.
+
+    Examples
+    --------
+    >>> import blocks, control
+    >>> def problem(level):
+    ...     return lambda plan: np.sum((np.sqrt(level + np.cumsum(plan)) - 2) ** 2)
+    >>> tank = blocks.Linear(control.ss(1, 1, 1, 0, dt=1, inputs="flow", outputs="level"))
+    >>> mpc = NonlinearMPC(problem, "flow", horizon=5, dt=1, limits=(0, 1.5))
+    >>> blocks.simulate(blocks.Diagram([tank, mpc]), duration=4)["level"].values.round(2)
+    array([0. , 1.5, 3. , 4. , 4. ])
+    """
+
+    def __init__(
+        self,
+        problem: Callable[..., Callable[[Array], Any]],
+        output: Port | str,
+        horizon: int,
+        *,
+        dt: float,
+        step: float | None = None,
+        limits: tuple[Any, Any] = (None, None),
+        preview: Iterable[str] = (),
+        initial: ArrayLike = 0.0,
+        iterations: int = 100,
+    ) -> None:
+        self.dt = positive(dt, "dt")
+        self._step = self.dt if step is None else positive(step, "step")
+        self._problem, self._iterations = SignalFunction(problem), count(iterations, "iterations")
+        (port,), steps, known = as_ports(output), count(horizon, "The horizon"), list(preview)
+        size = port.size or max(np.size(each) for each in (initial, *limits))
+        low, high = bounds(limits, f"The limits of '{port.name}'", size)
+        self._scale = np.where(np.isfinite(high - low) & (high > low), high - low, 1.0)
+        scaled = np.tile(np.column_stack([low, high]) / self._scale[:, None], (steps, 1))
+        self._bounds, self._limits = list(map(tuple, scaled.tolist())), (low, high)
+        self._initial = np.tile(np.clip(vector(initial, "initial", size), low, high), (steps, 1))
+
+        require_known(known, [each.name for each in self._problem.ports], "preview")
+        ahead: dict[str, Any] = {"steps": steps + 1, "step_time": self._step}
+        self.inputs = [
+            *(p.like(p.name, **ahead) if p.name in known else p for p in self._problem.ports),
+            Port("enabled", 1, default=1.0),
+        ]
+        self.outputs = [
+            port.like(port.name, size=size),
+            port.like(f"{port.name}_plan", size=size, steps=steps, step_time=self._step),
+            Port("plan_cost", 1),
+            Port("solver_status", 1),
+            Port("solve_time", 1, "s"),
+        ]
+
+    def initial_state(self, rng: np.random.Generator) -> _Memory:
+        return _Memory(self._initial)
+
+    def prepare(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
+        if inputs["enabled"][0] < 0.5:
+            return _Memory(self._initial)
+        began, cost, shape = perf_counter(), self._problem(inputs, time), state.plan.shape
+
+        def scaled(flat: Array) -> Any:
+            result = cost(flat.reshape(shape) * self._scale)
+            parts = result if isinstance(result, tuple) else (result,)
+            if not all(np.isfinite(part).all() for part in parts):
+                raise _NotFiniteError
+            if len(parts) == 1:
+                return float(result)
+            if np.size(parts[1]) != len(flat):
+                raise DesignError(f"the gradient must have the plan's shape {shape}")
+            return float(parts[0]), (np.reshape(parts[1], shape) * self._scale).ravel()
+
+        start = (state.plan / self._scale).ravel()
+        try:
+            first = scaled(start)
+            best, value, about = fmin_l_bfgs_b(
+                lambda flat: first if np.array_equal(flat, start) else scaled(flat),
+                start,
+                approx_grad=not isinstance(first, tuple),
+                bounds=self._bounds,
+                maxiter=self._iterations,
+                maxfun=20 * self._iterations * (len(start) + 1),
+            )
+        except _NotFiniteError:
+            return _Memory(state.plan, SolverStatus.FAILED, state.cost, perf_counter() - began)
+        plan = np.clip(best.reshape(shape) * self._scale, *self._limits)
+        status = SolverStatus.INACCURATE if about["warnflag"] else SolverStatus.OPTIMAL
+        return _Memory(plan, status, value, perf_counter() - began)
+
+    def output(self, state: _Memory, inputs: Signals, time: float) -> Outputs:
+        values = state.plan[0], state.plan, state.cost, float(state.status), state.solve_time
+        return {port.name: value for port, value in zip(self.outputs, values, strict=True)}
+
+    def update(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
+        assert self.dt is not None
+        last = len(state.plan) - 1
+        later = np.minimum(np.arange(last + 1) + self.dt / self._step, last)
+        whole, share = later.astype(int), later[:, None] % 1
+        state.plan = (1 - share) * state.plan[whole] + share * state.plan[
+            np.minimum(whole + 1, last)
+        ]
+        return state
+
+    def linear_form(self, state: _Memory, inputs: Signals, time: float) -> None:
+        raise DesignError("an iterative search has no linear form")

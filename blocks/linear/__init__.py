@@ -1,0 +1,1 @@
+"""Linear models, transfers and loops, as mathematics."""

@@ -1,0 +1,1 @@
+"""Errors, numbers, angles, stored files, progress and workers: nothing here knows a block."""

@@ -1,0 +1,1 @@
+"""Other people's simulators, as plants or as clients of a controller."""

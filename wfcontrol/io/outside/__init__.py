@@ -1,1 +1,0 @@
-"""Simulators that we did not write."""

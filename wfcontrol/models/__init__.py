@@ -1,0 +1,1 @@
+"""What estimators and controllers believe about a farm: predictors and linear forms."""
