@@ -40,22 +40,22 @@ from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.report.animation import animate_flow
 from wfcontrol.report.metrics import PJMScore, damage_equivalent_load, pjm_score
+from wfcontrol.scada.calibration import Calibration, calibrate
+from wfcontrol.scada.observations import MeasuredFlow, MeasuredPower
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.site.wind_rose import WindRose
 from wfcontrol.studies.signals import regulation_signal
 from wfcontrol.turbines.actuators import Actuators
-from wfcontrol.wakes.disc_flow import WFSimPhysics
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
-from wfcontrol.wakes.flow import FlowPhysics
-from wfcontrol.wakes.gaussian.calibration import Calibration, calibrate
-from wfcontrol.wakes.gaussian.energy import AnnualEnergy, annual_energy
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.observations import MeasuredFlow, MeasuredPower
-from wfcontrol.wakes.gaussian.optimize import optimize_yaw
 from wfcontrol.wakes.profile_fit import WakeFit, fit_wakes
+from wfcontrol.wakes.steady.energy import AnnualEnergy, annual_energy
+from wfcontrol.wakes.steady.optimize import optimize_yaw
 from wfcontrol.wakes.top_hat import FrandsenWake, JensenWake
+from wfcontrol.wakes.turbulent.flow import FlowPhysics
+from wfcontrol.wakes.wfsim.disc_flow import WFSimPhysics
 
 __all__ = [
     "Actuators",

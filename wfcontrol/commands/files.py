@@ -91,7 +91,7 @@ def calibrate(
     """Fit the calibrated wake model to a farm's mean powers."""
     from wfcontrol.io.measurements import measured_power
     from wfcontrol.io.time_series import read_scada
-    from wfcontrol.wakes.gaussian.calibration import calibrate as fitted
+    from wfcontrol.scada.calibration import calibrate as fitted
     from wfcontrol.wakes.gaussian.model import GaussianWake
 
     reading = options.study_options(changes)

@@ -12,7 +12,7 @@ from blocks.support.numbers import Array, positive
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.optimize import optimize_yaw
+from wfcontrol.wakes.steady.optimize import optimize_yaw
 
 _STEERING = 2.0  # deg; a smaller misalignment is on neither side
 

@@ -19,7 +19,7 @@ from blocks.support.settings import describe
 from blocks.support.stored import StoredFormat
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.optimize import optimize_yaw
+from wfcontrol.wakes.steady.optimize import optimize_yaw
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -15,9 +15,9 @@ from blocks.library.sources import Source
 from blocks.support.angles import angle_difference, circular_mean
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import count
+from wfcontrol.scada.observations import MeasuredPower
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.observations import MeasuredPower
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -14,11 +14,11 @@ from scipy import sparse
 from blocks.linear.model import LinearModel
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, count, positive, vector
+from wfcontrol.models.wake_delays import Registers
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.slopes import Slopes
 from wfcontrol.site.wind import Wind
 from wfcontrol.wakes.model import Merge, WakeModel, merged
-from wfcontrol.wakes.registers import Registers
 from wfcontrol.wakes.top_hat import FrandsenWake, JensenWake
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
 from wfcontrol.turbines.actuators import UNLIMITED, Actuators, Rotors
-from wfcontrol.wakes.flow import Flow, FlowPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.turbulent.flow import Flow, FlowPhysics
 
 _LINEAR_FLOW_PERIOD = 30.0  # s
 

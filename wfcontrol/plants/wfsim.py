@@ -15,7 +15,7 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY
 from wfcontrol.site.wind import Conditions, Wind
 from wfcontrol.turbines.actuators import Actuators, Drives
-from wfcontrol.wakes.disc_flow import DiscFlow, WFSimPhysics
+from wfcontrol.wakes.wfsim.disc_flow import DiscFlow, WFSimPhysics
 
 _GREEDY_LOADING = 2.0  # CT' at Betz's optimum
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from blocks.analysis.coverage import Coverage
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells, margins
 from blocks.analysis.measurement import MeasuredResponse
+from blocks.analysis.observability import Coverage
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.linear.loop import Loop
 from wfcontrol.io.request import Request

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from blocks.analysis.coverage import observability
 from blocks.analysis.measurement import measure_response
+from blocks.analysis.observability import observability
 from blocks.diagram.diagram import Diagram
 from blocks.library.sources import Source
 from blocks.support.errors import DesignError

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from blocks.analysis.coverage import observability
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells
 from blocks.analysis.measurement import measure_response
+from blocks.analysis.observability import observability
 from blocks.analysis.response import frequency_response
 from blocks.analysis.robustness import robustness
 from blocks.support.angles import angle_difference

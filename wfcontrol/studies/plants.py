@@ -13,8 +13,8 @@ from blocks.support.importing import import_object, is_import_path
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
 from wfcontrol.studies.own import Own
-from wfcontrol.wakes.disc_flow import WFSimPhysics
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
+from wfcontrol.wakes.wfsim.disc_flow import WFSimPhysics
 
 PLANTS = {
     "turbulent": "TurbulentFarm",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wfcontrol as wfc
-from wfcontrol.wakes.navier_stokes import NavierStokes
+from wfcontrol.wakes.wfsim.navier_stokes import NavierStokes
 
 ONE, PAIR, WIND = wfc.Farm([0], [0]), wfc.Farm([0, 630], [0, 63]), wfc.Wind(8, 270)
 PLAIN = wfc.WFSimPhysics(force_factor=1, power_factor=1, side_force_factor=1, time_scale=1)

@@ -20,7 +20,7 @@ from wfcontrol.plants.floridyn import FLORIDyn
 from wfcontrol.turbines.actuators import UNLIMITED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.forecast import Forecast
-from wfcontrol.wakes.gaussian.optimize import direction_samples, optimize_yaw
+from wfcontrol.wakes.steady.optimize import direction_samples, optimize_yaw
 
 _SOLVERS = {"search": search, "swarm": swarm}
 _LONGEST_HORIZON, _WIDEST_SPREAD = 1000, 10.0  # steps, deg

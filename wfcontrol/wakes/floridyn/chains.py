@@ -14,7 +14,7 @@ import numpy as np
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn.weighting import LINK, weighted
-from wfcontrol.wakes.gaussian.casting import origin
+from wfcontrol.wakes.gaussian.interaction import origin
 from wfcontrol.wakes.gaussian.shape import centre_at
 
 EAST, NORTH, SPEED, AMBIENT, FLOW_EAST, FLOW_NORTH = range(6)

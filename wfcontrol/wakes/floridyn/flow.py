@@ -13,7 +13,7 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.floridyn.rotors import meet_wakes, misalignment, waked_share
-from wfcontrol.wakes.gaussian.casting import CAST, origin, rotor_speed
+from wfcontrol.wakes.gaussian.interaction import CAST, origin, rotor_speed
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.shape import centre_at
 from wfcontrol.wakes.gaussian.site import operate, reference_height

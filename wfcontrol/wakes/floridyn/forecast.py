@@ -17,7 +17,7 @@ from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.flow import DynamicFlow
 from wfcontrol.wakes.floridyn.rotors import ASIDE, DOWNWIND, NEAREST, misalignment, passing
-from wfcontrol.wakes.gaussian.casting import CAST, cast_wake, clear, meet
+from wfcontrol.wakes.gaussian.interaction import CAST, cast_wake, clear, meet
 
 _STEEPNESS = 50.0  # per radian, of eq. 5
 

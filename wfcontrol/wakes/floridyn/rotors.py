@@ -23,7 +23,7 @@ from wfcontrol.wakes.floridyn.chains import (
     SHED_NORTH,
     TRAVELLED,
 )
-from wfcontrol.wakes.gaussian.casting import CAST, blend, cast_wake, clear, meet, with_wake_at
+from wfcontrol.wakes.gaussian.interaction import CAST, blend, cast_wake, clear, meet, with_wake_at
 from wfcontrol.wakes.gaussian.rotor import remaining
 
 UPWIND, DOWNWIND, ASIDE = 0.5, 10.0, 3.0

@@ -9,7 +9,13 @@ import numpy as np
 
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
-from wfcontrol.wakes.gaussian.casting import CAST, cast_wake, derive, meet_by_column, with_wake_at
+from wfcontrol.wakes.gaussian.interaction import (
+    CAST,
+    cast_wake,
+    derive,
+    meet_by_column,
+    with_wake_at,
+)
 from wfcontrol.wakes.gaussian.rotor import remaining
 
 DIRECTION, SPEED, TURBULENCE = range(3)

@@ -14,7 +14,7 @@ from blocks.support.numbers import Array, positive
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions
-from wfcontrol.wakes.navier_stokes import NavierStokes
+from wfcontrol.wakes.wfsim.navier_stokes import NavierStokes
 
 _UPSTREAM, _DOWNSTREAM, _ASIDE = 3.2, 6.7, 3.2  # diameters of domain around the farm
 _SMOOTHING = np.array(

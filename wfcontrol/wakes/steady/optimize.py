@@ -11,7 +11,7 @@ from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.conditions import batch
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.yaw_search import search
+from wfcontrol.wakes.steady.yaw_search import search
 
 _SIGMAS = np.arange(-2.0, 3.0)
 _TRIALS_PER_TURBINE = 15

@@ -18,8 +18,8 @@ from wfcontrol.wakes.gaussian import presets
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.model import Merge, WakeModel, merged
 from wfcontrol.wakes.pairs import Pairs
-from wfcontrol.wakes.trail import Trail
-from wfcontrol.wakes.turbulence import (
+from wfcontrol.wakes.turbulent.trail import Trail
+from wfcontrol.wakes.turbulent.turbulence import (
     LATERAL_INTENSITY,
     LATERAL_LENGTH,
     STREAMWISE_LENGTH,

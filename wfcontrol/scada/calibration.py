@@ -11,8 +11,8 @@ from scipy.optimize import least_squares
 
 from blocks.support.errors import DataError, DesignError, require_known
 from blocks.support.numbers import Array, bounds
+from wfcontrol.scada.observations import Observations
 from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.gaussian.observations import Observations
 from wfcontrol.wakes.gaussian.parameters import COEFFICIENTS
 
 if TYPE_CHECKING:

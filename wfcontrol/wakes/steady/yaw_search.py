@@ -13,7 +13,7 @@ import numpy as np
 
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
-from wfcontrol.wakes.gaussian.casting import ABREAST, CAST
+from wfcontrol.wakes.gaussian.interaction import ABREAST, CAST
 from wfcontrol.wakes.gaussian.solver import (
     DIRECTION,
     SPEED,

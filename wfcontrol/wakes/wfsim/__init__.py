@@ -1,0 +1,1 @@
+"""WFSim's two-dimensional Navier-Stokes flow through actuator discs."""
