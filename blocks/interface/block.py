@@ -13,6 +13,7 @@ import numpy as np
 from blocks.interface.port import Port, as_ports, check_signal_name
 from blocks.support.display import html_table
 from blocks.support.errors import DesignError, WiringError, require_known, suggestion
+from blocks.support.lengths import overruled
 from blocks.support.numbers import Array, positive
 from blocks.support.settings import portable, restored
 
@@ -39,8 +40,11 @@ class _Sealing(type):
         arguments = {}
         if type(block).__init__ is not object.__init__:
             bound = inspect.signature(block.__init__).bind(*args, **kwargs)
+            unused = overruled(block.__init__, bound.arguments)
             bound.apply_defaults()
-            arguments = {name: portable(value) for name, value in bound.arguments.items()}
+            arguments = {k: portable(v) for k, v in bound.arguments.items() if k not in unused}
+            for name in overruled(block.__init__, arguments):  # Where a default length holds.
+                arguments.pop(name, None)
         block._seal(arguments)
         return block
 
@@ -151,9 +155,11 @@ class Block(metaclass=_Sealing):
 
     def changed(self, **arguments: Any) -> Self:
         """The block built anew with some arguments changed: `pid.changed(kp=2)`."""
-        require_known(arguments, self._given, f"The arguments of block '{self.name}'")
-        values = {**{key: restored(value) for key, value in self._given.items()}, **arguments}
-        call = inspect.BoundArguments(inspect.signature(type(self)), values)
+        signature = inspect.signature(type(self))
+        require_known(arguments, signature.parameters, f"The arguments of block '{self.name}'")
+        replaced = overruled(type(self).__init__, arguments)
+        values = {k: restored(v) for k, v in self._given.items() if k not in replaced} | arguments
+        call = inspect.BoundArguments(signature, values)
         rebuilt = type(self)(*call.args, **call.kwargs) if values else self
         return rebuilt._replace(name=self.name, _renames=self._renames)
 

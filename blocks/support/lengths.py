@@ -1,0 +1,84 @@
+"""Lengths of time that a caller may give in samples or in seconds.
+
+A length NAME has the spellings `NAME_steps` (samples) and `NAME_time` (s). The bare `NAME` is
+whichever of the two its callable documents.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
+
+from blocks.support.errors import DesignError
+from blocks.support.numbers import count, positive
+
+_Callable = TypeVar("_Callable", bound=Callable[..., Any])
+
+
+def takes_lengths(*names: str) -> Callable[[_Callable], _Callable]:
+    """Marks a function or a block's `__init__`, which then refuses two spellings of one length."""
+
+    def decorate(function: _Callable) -> _Callable:
+        signature = inspect.signature(function)
+
+        @functools.wraps(function)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            given = signature.bind(*args, **kwargs).arguments
+            for name in names:
+                if len(used := _used(name, given)) > 1:
+                    raise DesignError(f"{' and '.join(used)} set the same length: give only one")
+            return function(*args, **kwargs)
+
+        vars(checked)["_lengths"] = names
+        return cast(_Callable, checked)
+
+    return decorate
+
+
+def in_steps(name: str, bare: Any, steps: Any, time: Any, dt: float) -> int:
+    """The length in samples, where the bare name means samples. A time is rounded up."""
+    if time is not None:
+        return math.ceil(positive(time, f"{name}_time") / dt * (1 - 1e-9))
+    if steps is not None:
+        return count(steps, f"{name}_steps")
+    return count(_required(name, bare), name)
+
+
+def in_seconds(name: str, bare: Any, steps: Any, time: Any, dt: float | None) -> Any:
+    """The length in seconds, where the bare name means seconds. That is handed back unchecked."""
+    if time is not None:
+        return positive(time, f"{name}_time", or_zero=True)
+    if steps is None:
+        return _required(name, bare)
+    if dt is None:
+        raise DesignError(f"{name}_steps needs a sample period: give dt, or {name}_time")
+    return count(steps, f"{name}_steps", least=0) * positive(dt, "dt")
+
+
+def overruled(function: Callable[..., Any], given: Mapping[str, Any]) -> set[str]:
+    """The spellings that must give way to those in `given`, in a call of `function`."""
+    names = getattr(function, "_lengths", ())
+    return {
+        spelling
+        for name in names
+        if (used := _used(name, given))
+        for spelling in _spellings(name)
+        if spelling not in used
+    }
+
+
+def _spellings(name: str) -> tuple[str, str, str]:
+    return name, f"{name}_steps", f"{name}_time"
+
+
+def _used(name: str, given: Mapping[str, Any]) -> list[str]:
+    return [spelling for spelling in _spellings(name) if given.get(spelling) is not None]
+
+
+def _required(name: str, bare: Any) -> Any:
+    if bare is None:
+        raise DesignError(f"Give the {name}, as {name}_steps (samples) or {name}_time (s)")
+    return bare
