@@ -11,10 +11,10 @@ import numpy as np
 
 from blocks.analysis import plots
 from blocks.diagram.diagram import Diagram
-from blocks.execution.engine import Engine, Program
+from blocks.execution.engine import Engine
 from blocks.execution.lifting import Tap
+from blocks.execution.program import Node, Program
 from blocks.execution.schedule import order_calls
-from blocks.execution.wiring import Node
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.linear.loop import Loop

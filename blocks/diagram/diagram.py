@@ -15,10 +15,11 @@ from blocks.diagram import drawing
 from blocks.diagram.linearize import Linearization, linearize_at, reach
 from blocks.diagram.preview import connect_trajectories
 from blocks.diagram.to_control import to_control
-from blocks.execution.engine import Engine, Program
+from blocks.diagram.wiring import OUTSIDE, find_emitters, infer_wires
+from blocks.execution.engine import Engine
+from blocks.execution.program import Node, Program
 from blocks.execution.schedule import dependencies, order_calls
 from blocks.execution.stepper import Stepper
-from blocks.execution.wiring import OUTSIDE, Node, find_emitters, infer_wires
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.clock import common_tick
 from blocks.interface.port import Port, as_ports

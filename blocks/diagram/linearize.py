@@ -12,10 +12,10 @@ from scipy import sparse
 
 from blocks.diagram.differences import finite_difference_form
 from blocks.diagram.opening import LinearDiagram
-from blocks.execution.engine import Engine, Program
+from blocks.execution.engine import Engine
 from blocks.execution.lifting import LinearNode, lift
+from blocks.execution.program import Node, Program
 from blocks.execution.schedule import has_prepare
-from blocks.execution.wiring import Node
 from blocks.interface.block import Block
 from blocks.interface.clock import exact
 from blocks.interface.port import Port

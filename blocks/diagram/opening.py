@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from blocks.execution.engine import Program
 from blocks.execution.lifting import LinearNode, Tap, lift
+from blocks.execution.program import Program
 from blocks.linear.loop import Loop
 from blocks.linear.model import element_names
 from blocks.linear.transfer import Transfer

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blocks.execution.wiring import OUTSIDE, Node
+from blocks.diagram.wiring import OUTSIDE
+from blocks.execution.program import Node
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.linear.model import LinearModel

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.execution.engine import Engine, Program
+from blocks.execution.engine import Engine
+from blocks.execution.program import Program
 from blocks.interface.port import Port
 from blocks.linear.model import port_slices
 from blocks.support.errors import DesignError

@@ -5,45 +5,22 @@ from __future__ import annotations
 import copy
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from blocks.execution.fusion import Fused
-from blocks.execution.schedule import Call, same_sample_inputs
-from blocks.execution.wiring import Node
+from blocks.execution.program import Call, Node, Program
+from blocks.execution.schedule import same_sample_inputs
 from blocks.interface.block import Block, Signals
-from blocks.interface.clock import exact
 from blocks.interface.port import Port
 from blocks.linear.model import port_slices
 from blocks.support.errors import DataError, SimulationError, WiringError, require_known, suggestion
 from blocks.support.numbers import Array, count, read_only
 
 _NO_RESULT, _PACKED = object(), object()
-
-
-@dataclass(frozen=True)
-class Program:
-    """A flattened diagram, ready to run. `signals` holds the source port of each signal."""
-
-    nodes: Sequence[Node]
-    calls: Sequence[Call]
-    inputs: Sequence[Port]
-    signals: Mapping[str, Port]
-    tick: Fraction | None
-
-    def period(self) -> Fraction:
-        """The tick (s), for uses that need one."""
-        if self.tick is None:
-            raise WiringError("No block has a sample period. Give one: Diagram(blocks, dt=...).")
-        return self.tick
-
-    def ticks(self, node: Node) -> int:
-        """The ticks between two samples of a node."""
-        return round(exact(node.dt) / self.tick) if node.dt and self.tick else 1
 
 
 def random_stream(seed: int, name: str) -> np.random.Generator:

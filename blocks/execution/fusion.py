@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from blocks.execution.program import Node, Program
 from blocks.execution.schedule import order_calls
-from blocks.execution.wiring import Node
 from blocks.interface.block import Block, Signals
 from blocks.linear.model import LinearModel
 from blocks.support.numbers import Array
-
-if TYPE_CHECKING:
-    from blocks.execution.engine import Program
 
 _LARGEST = 200  # states and signal elements; beyond, a dense product costs more than it saves
 _ONE = np.ones(1)

@@ -3,21 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
-from blocks.execution.wiring import Node
+from blocks.execution.program import Call, Node
 from blocks.interface.block import Block, direct_inputs
-from blocks.interface.port import Port
 from blocks.support.errors import WiringError
-
-
-@dataclass(frozen=True)
-class Call:
-    """One visit to a node: `prepare` if it is due, then `output` for these ports."""
-
-    node: int
-    prepares: bool
-    ports: tuple[Port, ...]
 
 
 def has_prepare(block: Block) -> bool:

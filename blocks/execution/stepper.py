@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping
 from time import perf_counter
 from typing import Any
 
-from blocks.execution.engine import Engine, Program
+from blocks.execution.engine import Engine
 from blocks.execution.fusion import fused
+from blocks.execution.program import Program
 from blocks.execution.recorder import Recorder
 from blocks.execution.run import Run
 from blocks.support.errors import SimulationError

@@ -2,33 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
+from blocks.execution.program import Node
 from blocks.interface.block import Block
 from blocks.interface.port import Port
 from blocks.support.errors import WiringError
 
 OUTSIDE = "the diagram's inputs"
-
-
-@dataclass(frozen=True)
-class Node:
-    """One block in its place in a flattened diagram."""
-
-    path: str
-    block: Block
-    signals: Mapping[str, str]
-    dt: float | None
-
-    def ports(self) -> tuple[Port, ...]:
-        return (*self.block.inputs, *self.block.outputs)
-
-    def end(self, port: str) -> str:
-        """One end of a wire, for an error message."""
-        renamed = self.signals[port].rpartition(".")[2] != port
-        return f"block '{self.path}'" + (f" (port '{port}')" if renamed else "")
 
 
 class Wires:
