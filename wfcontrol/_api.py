@@ -23,7 +23,6 @@ from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.experiments.sweep import compare, sweep
 from wfcontrol.experiments.tuning import tune_study
 from wfcontrol.io.export import export
-from wfcontrol.io.measurements import measured_power, replay
 from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
 from wfcontrol.io.sites.floris import FlorisInput, read_floris
 from wfcontrol.io.time_series import read_scada, read_series, read_signal, read_wind
@@ -39,14 +38,15 @@ from wfcontrol.plants.steady_farm import SteadyFarm
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.report.animation import animate_flow
-from wfcontrol.report.metrics import PJMScore, damage_equivalent_load, pjm_score
 from wfcontrol.scada.calibration import Calibration, calibrate
+from wfcontrol.scada.measurements import measured_power, replay
 from wfcontrol.scada.observations import MeasuredFlow, MeasuredPower
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.site.wind_rose import WindRose
-from wfcontrol.studies.signals import regulation_signal
+from wfcontrol.studies.scoring.measures import PJMScore, damage_equivalent_load, pjm_score
+from wfcontrol.studies.shared.signals import regulation_signal
 from wfcontrol.turbines.actuators import Actuators
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from wfcontrol.io.request import STUDIES
+from wfcontrol.experiments.requests.request import STUDIES
 
 
 def measured(*arguments):

@@ -3,7 +3,7 @@
 import sys
 
 import wfcontrol as wfc
-from wfcontrol.io.request import make_request
+from wfcontrol.experiments.requests.request import make_request
 
 
 def wake_tracking_family():

@@ -1,1 +1,1 @@
-"""The commands. Heavy imports wait until a command needs them."""
+"""The commands of the command line, whose heavy imports wait until one needs them."""

@@ -140,7 +140,7 @@ def _print_means(scores: xr.Dataset) -> None:
     import math
 
     from blocks.design.tuning.confidence import Estimate
-    from wfcontrol.report.scores import METRICS
+    from wfcontrol.studies.scoring.scores import METRICS
 
     shown, dims, rows = [key for key in _SHOWN if key in scores], scores["error"].dims[:-1], []
     for labels in itertools.product(*(scores[dim].values for dim in dims)):

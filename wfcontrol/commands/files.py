@@ -41,8 +41,8 @@ def identify(
 ) -> None:
     """Fit a transfer function, and draw its fit and Bode plot."""
     from wfcontrol.experiments.results import unused
-    from wfcontrol.experiments.step_test import identify_columns, save_identified
     from wfcontrol.io.time_series import read_series
+    from wfcontrol.scada.step_test import identify_columns, save_identified
 
     data = read_series(file, **options.study_options(changes)).sel(time=slice(start, None))
     test = identify_columns(data, cause, effect, poles=poles, zeros=zeros, delay=delay)
@@ -64,11 +64,11 @@ def replay(
 ) -> None:
     """Run an estimator on measurements."""
     from blocks.support.files import refuse_existing
-    from wfcontrol.experiments.estimators import estimator_for
+    from wfcontrol.commands.estimators import estimator_for
     from wfcontrol.experiments.results import unused
     from wfcontrol.io.export import export
-    from wfcontrol.io.measurements import replay as run_on
     from wfcontrol.io.time_series import read_scada
+    from wfcontrol.scada.measurements import replay as run_on
 
     reading, path = options.study_options(changes), out or unused(Path("results", "replay.nc"))
     if path.suffix.lower() not in (".nc", ".csv", ".parquet"):
@@ -89,9 +89,9 @@ def calibrate(
     changes: _Reading = None,
 ) -> None:
     """Fit the calibrated wake model to a farm's mean powers."""
-    from wfcontrol.io.measurements import measured_power
     from wfcontrol.io.time_series import read_scada
     from wfcontrol.scada.calibration import calibrate as fitted
+    from wfcontrol.scada.measurements import measured_power
     from wfcontrol.wakes.gaussian.model import GaussianWake
 
     reading = options.study_options(changes)
@@ -118,8 +118,8 @@ def export(
 
 
 def _farm(layout: Path, turbine: str | None, reading: dict[str, Any]) -> Farm:
+    from wfcontrol.experiments.requests.study_inputs import turbine_named
+    from wfcontrol.io.reading import ReadingSettings
     from wfcontrol.io.site_files import read_farm
-    from wfcontrol.io.study_inputs import turbine_named
-    from wfcontrol.studies.reading import ReadingSettings
 
     return read_farm(layout, turbine_named(turbine, ReadingSettings.checked(reading)), **reading)

@@ -41,8 +41,8 @@ def serve(
     """Control ROSCO turbines over ZeroMQ with a study's controller."""
     from wfcontrol.adapters.rosco_server import log
     from wfcontrol.adapters.rosco_server import serve as answer
+    from wfcontrol.experiments.requests.request import make_request
     from wfcontrol.experiments.results import unused
-    from wfcontrol.io.request import make_request
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     given = options.study_options(changes, **files, controllers=controller, duration=duration)

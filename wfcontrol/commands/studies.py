@@ -38,7 +38,7 @@ def run(
     as_json: Annotated[bool, Option("--json", help="Print the scores as JSON only.")] = False,
 ) -> None:
     """Run a study, print its scores, and write a report."""
-    from wfcontrol.io.request import make_request
+    from wfcontrol.experiments.requests.request import make_request
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     extent = {"controllers": controllers, "duration": duration, "seeds": seeds}
@@ -71,7 +71,7 @@ def run(
 @app.command()
 def settings(study: _BuiltIn) -> None:
     """List what --set can change in a study."""
-    from wfcontrol.io.request import study_named
+    from wfcontrol.experiments.requests.request import study_named
 
     fields = study_named(study).Settings.model_fields.items()
     rows = [[key, str(field.default), field.description or ""] for key, field in fields]
@@ -85,8 +85,8 @@ def init(
 ) -> None:
     """Write a study out as commented YAML, to edit and run."""
     from blocks.support.files import atomic_path
-    from wfcontrol.io.request import study_named
-    from wfcontrol.io.study_file import study_template
+    from wfcontrol.experiments.requests.request import study_named
+    from wfcontrol.experiments.requests.study_file import study_template
 
     text, path = study_template(study_named(study)), out or Path(f"{study}.yaml")
     with atomic_path(path) as scratch:
@@ -113,8 +113,8 @@ def analyze(
 ) -> None:
     """Give a study's linear analysis alone."""
     from blocks.support.progress import Progress
+    from wfcontrol.experiments.requests.request import make_request
     from wfcontrol.experiments.results import unused
-    from wfcontrol.io.request import make_request
     from wfcontrol.report.loop_sections import wire_sections
     from wfcontrol.report.page import analysis_sections, write_page
 

@@ -1,1 +1,1 @@
-"""Many runs of a study: comparisons, sweeps and tuning."""
+"""Running, storing, comparing, sweeping and tuning studies."""

@@ -15,11 +15,11 @@ from blocks.support.errors import DataError, SimulationError
 from blocks.support.progress import Progress
 from blocks.support.stored import load_dataset
 from wfcontrol.controllers import yaw_table
-from wfcontrol.io.manifest import MANIFEST, read_manifest, write_manifest
-from wfcontrol.io.request import Request
-from wfcontrol.report.comparison import Comparison, run_comparison
+from wfcontrol.experiments.requests.request import Request
+from wfcontrol.experiments.storage.manifest import MANIFEST, read_manifest, write_manifest
 from wfcontrol.report.page import write_report
-from wfcontrol.report.scores import score
+from wfcontrol.studies.interface.comparison import Comparison, run_comparison
+from wfcontrol.studies.scoring.scores import score
 
 PAGE = "report.html"
 

@@ -18,10 +18,10 @@ from blocks.support.errors import DataError
 from blocks.support.progress import Progress
 from blocks.support.stored import StoredFormat
 from blocks.support.workers import Workers
-from wfcontrol.experiments.store import Store
-from wfcontrol.io.request import Request, make_request
-from wfcontrol.report.running import Job, finish
-from wfcontrol.report.scores import METRICS, paired
+from wfcontrol.experiments.requests.request import Request, make_request
+from wfcontrol.experiments.running import Job, finish
+from wfcontrol.experiments.storage.sweep_store import Store
+from wfcontrol.studies.scoring.scores import METRICS, paired
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,9 +12,9 @@ from blocks.design.tuning.tunable import Tunable
 from blocks.support.errors import DataError, require_known
 from blocks.support.progress import Progress
 from blocks.support.workers import Workers
-from wfcontrol.io.request import Request, make_request, seed_list
-from wfcontrol.report.running import Job, finish
-from wfcontrol.report.scores import METRICS, paired
+from wfcontrol.experiments.requests.request import Request, make_request, seed_list
+from wfcontrol.experiments.running import Job, finish
+from wfcontrol.studies.scoring.scores import METRICS, paired
 
 
 def tune_study(

@@ -1,1 +1,1 @@
-"""Reading users' files."""
+"""Files in and out, and nothing else."""

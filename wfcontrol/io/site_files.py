@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from blocks.support.errors import DataError, naming, warn
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.sites import floris, iea37, rosco, windio
 from wfcontrol.io.sites.documents import is_yaml, read_document, understood
 from wfcontrol.io.tables import quantities as q
@@ -18,7 +19,6 @@ from wfcontrol.io.time_series import as_names
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine
 from wfcontrol.site.wind_rose import WindRose
-from wfcontrol.studies.reading import ReadingSettings
 
 
 def _axis_names(letter: str, compass: str) -> tuple[str, ...]:

@@ -13,13 +13,13 @@ import numpy as np
 
 from blocks.support.errors import DataError, naming, warn
 from blocks.support.numbers import Array
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import quantities as q
 from wfcontrol.io.tables.headers import Column, plain, split_unit
 from wfcontrol.io.tables.series import Series, arranged, filled
 from wfcontrol.io.tables.table import Table
 from wfcontrol.io.tables.times import row_times
 from wfcontrol.site.wind import Wind
-from wfcontrol.studies.reading import ReadingSettings
 
 if TYPE_CHECKING:
     import xarray as xr

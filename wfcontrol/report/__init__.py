@@ -1,1 +1,1 @@
-"""Metrics, comparisons, figures and the HTML page."""
+"""Figures and the HTML page, knowing no particular study."""

@@ -13,7 +13,7 @@ from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.observability import Coverage
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.linear.loop import Loop
-from wfcontrol.io.request import Request
+from wfcontrol.experiments.requests.request import Request
 from wfcontrol.report.sections import Section
 
 _APPROXIMATE = (

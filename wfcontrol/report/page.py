@@ -13,19 +13,17 @@ from blocks.support.display import embedded
 from blocks.support.errors import DataError, DesignError, WiringError
 from blocks.support.files import atomic_path
 from blocks.support.stored import package_version
-from wfcontrol.io.request import Request
-from wfcontrol.report import (
-    dynamic_steering,
-    frequency_regulation,
-    power_tracking,
-    steady_steering,
-    wake_tracking,
-)
-from wfcontrol.report.comparison import Comparison
-from wfcontrol.report.scores import METRICS
+from wfcontrol.experiments.requests.request import Request
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.report.sections import Section, diagram_section
-from wfcontrol.studies.plants import PLANTS
-from wfcontrol.studies.reading import ReadingSettings
+from wfcontrol.studies.dynamic_steering import sections as dynamic_steering
+from wfcontrol.studies.frequency_regulation import sections as frequency_regulation
+from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.interface.plants import PLANTS
+from wfcontrol.studies.power_tracking import sections as power_tracking
+from wfcontrol.studies.scoring.scores import METRICS
+from wfcontrol.studies.steady_steering import sections as steady_steering
+from wfcontrol.studies.wake_tracking import sections as wake_tracking
 
 _PAGES: dict[str, Any] = {
     "power-tracking": power_tracking,

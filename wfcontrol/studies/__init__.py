@@ -1,1 +1,1 @@
-"""The built-in studies: wiring and defaults."""
+"""One folder for each study, what they are built on, and the registry that names them."""

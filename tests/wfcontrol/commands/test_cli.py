@@ -8,7 +8,7 @@ import pytest
 
 import wfcontrol as wfc
 from wfcontrol.cli import main
-from wfcontrol.report.scores import _failures
+from wfcontrol.studies.scoring.scores import _failures
 
 SMALL = [
     "run",

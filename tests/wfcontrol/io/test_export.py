@@ -13,7 +13,7 @@ from scipy.io import loadmat
 import wfcontrol as wfc
 from tests.blocks.helpers import random_system
 from wfcontrol.cli import main
-from wfcontrol.experiments.step_test import identify_columns
+from wfcontrol.scada.step_test import identify_columns
 
 FARM = wfc.Farm([0, 630, 1260], [0, 30, 0], names=["<script>", "=1+1", "T 3"])
 

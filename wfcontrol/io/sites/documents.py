@@ -11,8 +11,8 @@ import numpy as np
 
 from blocks.support.errors import DataError, DesignError
 from blocks.support.numbers import Array
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.yaml_file import read_yaml
-from wfcontrol.studies.reading import ReadingSettings
 
 
 def is_yaml(path: Path) -> bool:

@@ -12,10 +12,10 @@ import numpy as np
 
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import Array
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.sites.documents import number, numbers, read_document, understood
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine
-from wfcontrol.studies.reading import ReadingSettings
 from wfcontrol.wakes.gaussian.model import GaussianWake
 
 _CURL = ("enable_secondary_steering", "enable_yaw_added_recovery", "enable_transverse_velocities")

@@ -9,11 +9,11 @@ import numpy as np
 
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import Array
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.sites.documents import numbers
 from wfcontrol.io.tables.formats import LARGEST_FILE
 from wfcontrol.io.text import first_bytes, read_text
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine
-from wfcontrol.studies.reading import ReadingSettings
 
 _EFFICIENCY, _SPEEDS = 0.944, np.arange(3, 25.01, 0.1)
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from blocks.support.errors import DataError, suggestion
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import simulators
 from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
 from wfcontrol.io.tables.sheets import Columns, Rows, Sheet
 from wfcontrol.io.text import MB, find_encoding, first_bytes
-from wfcontrol.studies.reading import ReadingSettings
 
 LARGEST_FILE, MOST_VALUES = 16_000 * MB, 10**9
 _LARGEST_WORKBOOK = 1000 * MB  # unpacked

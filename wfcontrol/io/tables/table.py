@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import Array
+from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import cells
 from wfcontrol.io.tables.formats import check_size, sheets_of
 from wfcontrol.io.tables.headers import Column, Match, matches, plain, split_unit
 from wfcontrol.io.tables.sheets import Sheet
-from wfcontrol.studies.reading import ReadingSettings
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _FOOTNOTE = re.compile(r"^\s*\*|^\s*[^\W\d]{4,}:|[^\W\d]{3,} [^\W\d]{2,} \w")

@@ -1,0 +1,88 @@
+"""A study's options in a YAML file."""
+
+from __future__ import annotations
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from blocks.support.errors import DataError
+from blocks.support.importing import anchored
+from wfcontrol.experiments.requests.study_inputs import FILES, is_file_name
+from wfcontrol.io.reading import ReadingSettings
+from wfcontrol.io.yaml_file import read_yaml
+from wfcontrol.studies.interface.study import Study
+
+FORMAT_VERSION = 1
+
+_HEAD = """\
+# {summary}
+# Run this file with: wfcontrol run FILE
+format_version: {version}
+study: {name}
+
+# The first is the baseline.{further}
+# Your own is an entry like {{name: mine, block: mine.py:Mine, gain: 0.5}}.
+controllers: [{controllers}]
+seeds: {seeds}
+# duration: 1200  # The scored time (s)
+
+# Your own site. Paths are relative to this file.
+# layout: farm.csv
+# turbine: {turbine}
+# wind: wind.csv
+# reference: signal.csv
+
+# Each setting stands at its default. To change one, remove its "#".
+"""
+
+
+def study_template(study: type[Study]) -> str:
+    """Defaults are comments, because a setting that a file makes pointless is an error."""
+    further = ", ".join(study.further_controllers)
+    head = _HEAD.format(
+        summary=study.summary,
+        version=FORMAT_VERSION,
+        name=study.name,
+        further=f" There are also: {further}." * bool(further),
+        controllers=", ".join(study.controllers),
+        seeds=study.default_seeds,
+        turbine=study.Settings.default_turbine,
+    )
+    own: list[str] = []
+    reading = ["", "# How to read your files."]
+    for key, field in study.Settings.model_fields.items():
+        setting = yaml.safe_dump({key: field.default}).strip()
+        line = f"{setting:<26}  # {field.description}"
+        (reading if key in ReadingSettings.model_fields else own).append(
+            textwrap.indent(line, "# ")
+        )
+    return head + "\n".join([*own, *reading, ""])
+
+
+def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
+    """The name of the built-in study that the file runs, and its options. Imports nothing."""
+    options = read_yaml(path)
+    if not isinstance(options, dict) or "study" not in options:
+        raise DataError(f"{path} must name its study, as in 'study: power-tracking'")
+    if str(version := options.pop("format_version", None)) != str(FORMAT_VERSION):
+        problem = "has no format_version" if version is None else f"has format_version {version}"
+        raise DataError(f"{path} {problem}; this release reads 'format_version: {FORMAT_VERSION}'")
+    study = str(options.pop("study"))
+    options = {str(key): value for key, value in options.items() if value is not None}
+    for key in options.keys() & FILES:
+        if key != "turbine" or is_file_name(str(options[key])):
+            options[key] = path.parent / str(options[key])
+    for key in options.keys() & {"plant", "controllers"}:
+        options[key] = _beside(options[key], path.parent)
+    return study, options
+
+
+def _beside(value: Any, folder: Path) -> Any:
+    if isinstance(value, list):
+        return [_beside(each, folder) for each in value]
+    if isinstance(value, dict):
+        return {**value, "block": _beside(value["block"], folder)} if "block" in value else value
+    return anchored(value, folder) if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Results on disk, with what made them."""

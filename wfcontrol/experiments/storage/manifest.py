@@ -1,0 +1,99 @@
+"""A request as plain data, whole, so that it outlives the files that it came from."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blocks.support.errors import DataError
+from blocks.support.files import atomic_path
+from blocks.support.settings import describe
+from blocks.support.stored import StoredFormat
+from wfcontrol.experiments.requests.request import Request, study_named
+from wfcontrol.io.text import read_text
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.site.wind import RANGES, Wind
+from wfcontrol.studies.interface.own import Own
+from wfcontrol.studies.interface.study import Inputs, Study
+
+FORMAT = StoredFormat("wfcontrol-study", 1, "study")
+MANIFEST = "study.json"
+
+
+def plain_study(study: Study) -> dict[str, Any]:
+    """All that decides a run of a built-in controller, but the seed."""
+    inputs, farm = study.inputs, study.inputs.farm
+    types = list(dict.fromkeys(farm.turbines))
+    return describe(
+        {
+            "study": study.name,
+            "settings": study.settings.model_dump(),
+            "duration": inputs.duration,
+            "farm": {"x": farm.x, "y": farm.y, "names": farm.names},
+            "turbines": [types.index(each) for each in farm.turbines],
+            "turbine_types": types,
+            "wind": {key: _series(study, key) for key in RANGES},
+            "wind_is_given": inputs.wind_is_given,
+            "reference": inputs.reference,
+        }
+    )
+
+
+def _series(study: Study, key: str) -> Any:
+    wind = study.inputs.wind
+    profile = wind._profiles[key]
+    times = profile._times
+    if callable(getattr(wind, key)) or profile._hold:
+        times = np.arange(study.start + study.duration + 2)
+    values = profile.over(times, compass=key == "direction")[:, 0]
+    return [times, values] if len(times) > 1 else values[0]
+
+
+def write_manifest(request: Request, folder: Path) -> None:
+    own = {
+        name: {"block": each.source if isinstance(each.source, str) else None, **each.arguments}
+        for name, each in request.study.inputs.own.items()
+    }
+    about = {key: getattr(request, key) for key in ("controllers", "seeds", "files", "overruled")}
+    with atomic_path(folder / MANIFEST) as scratch:
+        whole = {**FORMAT.attributes, **about, "own": describe(own), **plain_study(request.study)}
+        scratch.write_text(json.dumps(whole), encoding="utf-8")
+
+
+def read_manifest(folder: Path) -> Request:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise DataError(f"{folder} has no {MANIFEST}, so it is not a folder of 'wfcontrol run'")
+    try:
+        data = json.loads(read_text(path))
+        FORMAT.check(data, path)
+        kind = study_named(data["study"])
+        study = kind(kind.Settings.checked(data["settings"]), _inputs(data))
+        return Request(study, *(data[k] for k in ("controllers", "seeds", "files", "overruled")))
+    except DataError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise DataError(f"{path} is damaged: {error!r}") from None
+
+
+def _inputs(data: dict[str, Any]) -> Inputs:
+    def series(value: Any) -> Any:
+        return tuple(map(np.array, value)) if isinstance(value, list) else value
+
+    types = [Turbine(**{k: v for k, v in t.items() if k != "type"}) for t in data["turbine_types"]]
+    return Inputs(
+        Farm(turbine=[types[index] for index in data["turbines"]], **data["farm"]),
+        Wind(**{key: series(value) for key, value in data["wind"].items()}),
+        series(data["reference"]),
+        data["duration"],
+        data["wind_is_given"],
+        {name: Own(each.pop("block") or _not_stored, each) for name, each in data["own"].items()},
+    )
+
+
+def _not_stored(**_: Any) -> None:
+    raise DataError("the controller was a Python object, and those are not stored")

@@ -1,0 +1,214 @@
+"""Economic MPC against look-up tables in a turning wind, after Becker et al. (2025)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from blocks.interface.block import Block
+from blocks.interface.function import block
+from blocks.library.filters import IntervalMean, MovingAverage
+from blocks.library.sources import Source
+from blocks.support.angles import circular_mean
+from blocks.support.numbers import Array
+from wfcontrol.controllers.economic.block import EconomicMPC
+from wfcontrol.controllers.table_steering import TableSteering
+from wfcontrol.controllers.yaw_table import YawTable
+from wfcontrol.estimators.dead_band import DirectionDeadBand
+from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
+from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.site.wind import Wind
+from wfcontrol.studies.interface.plants import chains_across
+from wfcontrol.studies.shared import steering
+from wfcontrol.studies.shared.signals import wandering_direction
+
+_HORIZONS: dict[str, float | Literal["shifted"]] = {
+    "mpc-500": 500,
+    "mpc-1000": 1000,
+    "mpc-shifted": "shifted",
+}
+_DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
+_DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
+_SOFT_EDGE = 3.0  # deg; plans stay about this far inside the implicit limit
+
+
+class DynamicSteeringSettings(steering.SteeringSettings):
+    turbulence: float = Field(0.054, ge=0, le=0.5, description="Turbulence intensity (fraction)")
+    wander: float = Field(8.0, ge=0, le=60, description="Spread of the generated direction (deg)")
+    wind_seed: int = Field(0, ge=0, description="Picks the generated direction")
+    vanes: Literal["disturbed", "clean"] = Field(
+        "disturbed", description="disturbed: the turbines' own; clean: the true mean direction"
+    )
+    members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
+    solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
+    tuned_limit: float = Field(26.0, gt=0, lt=60, description="yaw_limit of the two tuned ones")
+    horizon: float = Field(1200.0, ge=180, le=5000, description="mpc-robust: horizon (s)")
+    travel_price: float = Field(6e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
+    variability: float = Field(1.5, ge=0, le=10, description="mpc-robust: of the direction (deg)")
+    turning: float = Field(0.02, ge=0, description="mpc-robust: usual turning rate (deg/s)")
+    crossflow: float = Field(
+        0.3, ge=0, description="mpc-robust: factor on the vanes' modelled bias"
+    )
+    lead: float = Field(130.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)")
+    table_vanes: Literal["own", "all", "unwaked"] = Field(
+        "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
+    )
+    dead_band: float = Field(0.5, ge=0, description="table-tuned: dead band (deg)")
+    vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
+    uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
+    smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
+    hysteresis: float = Field(0.0, ge=0, le=20, description="table-tuned: between sides (deg)")
+
+    wind_settings: ClassVar[Sequence[str]] = ("wander", "wind_seed")
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        """Two staggered lines of five."""
+        along, line = np.indices((5, 2)).reshape(2, -1)
+        size = turbine.diameter
+        return Farm(size * (5 * along + 2.5 * line), size * 4 * line, turbine)
+
+
+class DynamicSteering(steering.Steering):
+    """The paper's six controllers, with its table 3 of measurements, and two tuned ones."""
+
+    name = "dynamic-steering"
+    summary = "Economic MPC against look-up tables, after Becker et al. (2025)."
+    controllers = (*_DEAD_BANDS, *_HORIZONS)
+    further_controllers = ("table-tuned", "mpc-robust")
+    default_seeds = 3
+    default_duration = 2400.0
+    Settings = DynamicSteeringSettings
+    recorded = (
+        *steering.Steering.recorded,
+        *("direction_spread", "speed_estimate", "speed_spread", "planned_gain", "solve_time"),
+    )
+    settings: DynamicSteeringSettings
+
+    def default_wind(self) -> Wind:
+        settings = self.settings
+        times, turns = wandering_direction(self.duration, settings.wind_seed)
+        return Wind(
+            settings.speed,
+            (times, settings.direction + settings.wander * turns),
+            settings.turbulence,
+        )
+
+    @cached_property
+    def model(self) -> FLORIDyn:
+        farm = self.inputs.farm
+        physics = chains_across(farm, self.table_axes()[1].min() - 1, _DT, most=200)
+        return FLORIDyn(farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=physics)
+
+    def _table(self, limit: float, uncertainty: float) -> YawTable:
+        (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence
+        every_degree = np.concatenate([directions, directions + 1])
+        options = {"limit": limit, "uncertainty": uncertainty}
+        return YawTable.optimize(
+            self.inputs.farm, self.wake, every_degree, speeds, turbulence, **options
+        )
+
+    @cached_property
+    def table(self) -> YawTable:
+        return self._table(self.settings.yaw_limit, 0.0)
+
+    @cached_property
+    def tuned_table(self) -> YawTable:
+        settings = self.settings
+        return self._table(settings.tuned_limit, settings.uncertainty).smoothed(settings.smoothing)
+
+    def controller(self, name: str) -> list[Block]:
+        if name == "mpc-robust":
+            return self._robust_mpc()
+        return self._mpc(name) if "mpc" in name else self._look_up(name)
+
+    def _vanes(self, mean: Block) -> Block:
+        """What emits `vane`."""
+        if self.settings.vanes == "disturbed":
+            return mean
+        every = np.ones(len(self.inputs.farm))
+        return Source(
+            "vane", lambda time: self.wind.at(time).direction * every, compass=True, dt=_DT
+        )
+
+    def _pooled(self, which: str) -> Block:
+        farm = self.inputs.farm
+
+        @block(farm.port("pooled_vane", compass=True, may_be_missing=True), dt=_DT)
+        def pool(vane: Array) -> Array:
+            if which == "own" or np.isnan(mean := circular_mean(vane)):
+                return vane
+            if which == "unwaked":
+                speeds = self.wake.solve(farm, mean).speed[0]
+                mean = circular_mean(vane[speeds > 0.97 * speeds.max()])
+            return np.full(len(farm), mean)
+
+        return pool
+
+    def _look_up(self, controller: str) -> list[Block]:
+        """Modes 3 and 4, in which the speed is given."""
+        settings, farm = self.settings, self.inputs.farm
+        given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
+        if controller == "table-tuned":
+            dt, table, hysteresis = _DT, self.tuned_table, settings.hysteresis
+            parts = [
+                self._vanes(MovingAverage("wind_direction", "vane", settings.vane_time, dt=1)),
+                self._pooled(settings.table_vanes),
+                DirectionDeadBand("pooled_vane", limit=settings.dead_band, dt=dt),
+            ]
+        else:
+            dt, hysteresis = _DT if settings.vanes == "clean" else _VANE_TIME, 0.0
+            table = None if controller == "greedy" else self.table  # type: ignore[assignment]
+            parts = [
+                self._vanes(IntervalMean("wind_direction", "vane", _VANE_TIME, dt=1)),
+                DirectionDeadBand("vane", limit=_DEAD_BANDS[controller], dt=dt),
+            ]
+        control = TableSteering(farm, table, dt, hysteresis=hysteresis)
+        return [given, *parts, control.renamed(speed_estimate="given_speed")]
+
+    def _mpc(self, controller: str) -> list[Block]:
+        """Modes 1 and 2."""
+        settings, model = self.settings, self.model
+        limit = settings.yaw_limit + _SOFT_EDGE
+        return [
+            self._vanes(MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1)),
+            FLORIDynEstimator(model, settings.members).renamed(wind_direction="vane"),
+            EconomicMPC(model, _HORIZONS[controller], yaw_limit=limit, solver=settings.solver),
+        ]
+
+    def _robust_mpc(self) -> list[Block]:
+        """Its filter takes the wind to be much the same over the farm, so few members will do."""
+        settings, model, clean = self.settings, self.model, self.settings.vanes == "clean"
+        noise = FLORIDynNoise(
+            speed=0.02,
+            hub_speed=0.02,
+            farm_speed=0.01,
+            power=1e6,
+            direction=0.1,
+            farm_direction=0.03,
+            turning=settings.turning,
+            vane=0.3 if clean else 2.5,
+            speed_length=100,
+            direction_length=100,
+        )
+        members, crossflow = min(settings.members, 20), 0.0 if clean else settings.crossflow
+        estimator = FLORIDynEstimator(model, members, noise=noise, crossflow=crossflow)
+        mpc = EconomicMPC(
+            model,
+            settings.horizon,
+            period=30,
+            action_horizon=180,  # time to take a wake from one side to the other
+            step=20,
+            yaw_limit=settings.tuned_limit + _SOFT_EDGE,
+            travel_price=settings.travel_price,
+            uncertainty=settings.variability,
+            lead=settings.lead,
+            solver=settings.solver,
+        )
+        mean = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
+        return [self._vanes(mean), estimator.renamed(wind_direction="vane"), mpc]

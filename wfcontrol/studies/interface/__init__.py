@@ -1,0 +1,1 @@
+"""What a study is: all that the author of one needs."""

@@ -1,0 +1,1 @@
+"""A farm follows a grid operator's signal, after Kazda and Cutululis (2018)."""
