@@ -1,0 +1,1 @@
+"""What commit 5985bfc offered and stored, which every later version must keep."""

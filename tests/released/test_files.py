@@ -1,0 +1,103 @@
+"""Whatever commit 5985bfc stored opens whole. `record.py` says what went into each file."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from numpy.testing import assert_allclose
+
+import wfcontrol as wfc
+from tests.released.contents import contents
+from tests.released.interface import STUDIES, command_line, commented_settings
+from tests.released.record import HERE, SWEEP
+
+CONTENTS = json.loads((HERE / "contents.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(autouse=True)
+def _among_the_files(tmp_path, monkeypatch):
+    shutil.unpack_archive(HERE / "files.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def stored_bytes(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*.*")}
+
+
+def assert_holds(found, expected):
+    """A reader may add to what the file holds."""
+    if not isinstance(expected, dict):
+        assert found == expected
+        return
+    for key, value in expected.items():
+        assert_holds(found[key], value)
+
+
+@pytest.mark.parametrize("name", CONTENTS)
+def test_every_value_is_read_as_it_was(name):
+    assert_holds(contents(name), CONTENTS[name])
+
+
+def test_a_run_holds_its_signals_and_can_be_repeated():
+    run, time = wfc.Run.load("run.nc"), np.arange(11)
+    assert_allclose(run["power"], np.transpose([time, 10 + 2 * time]))
+    assert_allclose(run["direction"], (350 + 2 * time) % 360)
+    assert_allclose(run["late"][:, 0], [0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4])
+    assert np.isnan(run["vane"]).values.nonzero()[0] == [3]
+    again = wfc.simulate(wfc.Noise("gust", dt=1, correlation_time=3), 10, seed=run.seed)
+    assert_allclose(again["gust"], run["gust"], rtol=1e-12)
+
+
+def test_a_table_and_the_models_give_their_answers():
+    assert_allclose(wfc.YawTable.load("table.nc")(355, 8, 0.04), [[-4, -3]])
+    assert_allclose(wfc.load_model("continuous.nc").dcgain(), [[2, 4]])
+    assert wfc.load_model("discrete.nc").dcgain() == pytest.approx(2)
+    loop = wfc.Diagram([wfc.Source("u", [2, 3]), wfc.Linear(wfc.load_model("model.nc"))])
+    assert_allclose(wfc.simulate(loop, 4)["y"], [351, 0, 4.5])
+
+
+@pytest.mark.parametrize("name", ["run.nc", "table.nc", "sweep/sweep.nc"])
+def test_a_result_is_exported(name):
+    command_line("export", name, "out.csv")
+    assert len(Path("out.csv").read_text().splitlines()) > 4
+
+
+def test_a_sweep_goes_on_in_its_folder_and_loses_nothing():
+    before, stored = stored_bytes("sweep"), xr.load_dataset("sweep/sweep.nc")
+    resumed = wfc.sweep("power-tracking", out="sweep", **SWEEP)
+    assert_allclose(resumed["mean_power_w"], stored["mean_power_w"], rtol=1e-3)
+    assert before.items() <= stored_bytes("sweep").items()
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_folder_gives_a_report(study):
+    before = stored_bytes(study)
+    command_line("report", study)
+    page = Path(study, "report.html").read_text(encoding="utf-8")
+    for controller in json.loads(before[Path(study, "study.json")])["controllers"]:
+        assert controller in page
+    assert before.items() <= stored_bytes(study).items()
+
+
+def test_a_study_file_runs_with_its_own_farm_and_controller():
+    scores = wfc.compare("own.yaml", workers=1, progress=False)["mean_power_w"]
+    for name in ("pi", "mine"):
+        run = wfc.Run.load(f"power-tracking/runs/{name}-seed7.nc")
+        stored = run["true_power"].sum("turbine")[-20:].mean()
+        assert scores.sel(controller=name, seed=7) == pytest.approx(float(stored), rel=0.01)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_file_is_read_with_every_setting_that_it_lists(study):
+    from wfcontrol.io.request import make_request
+
+    text = Path(f"{study}.yaml").read_text(encoding="utf-8")
+    settings = {key: value for key, value in commented_settings(text).items() if value is not None}
+    Path("all.yaml").write_text(text + yaml.safe_dump(settings), encoding="utf-8")
+    request = make_request("all.yaml", {})
+    assert request.controllers == yaml.safe_load(text)["controllers"]
+    assert {key: getattr(request.study.settings, key) for key in settings} == settings

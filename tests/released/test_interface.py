@@ -1,0 +1,39 @@
+"""A program written against commit 5985bfc keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.released.interface import breaks, interface
+
+RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+
+# Defaults that were changed on purpose, as "name(parameter)", each with its reason.
+CHANGED_DEFAULTS = {}
+
+
+def test_names_signatures_members_and_flags_are_kept():
+    found = breaks(RELEASED, interface())
+    excused = {name for name in CHANGED_DEFAULTS if "had the default" in found.get(name, "")}
+    left = [f"{name} {what}" for name, what in found.items() if name not in excused]
+    assert not left, "\n".join(left)
+    assert excused == set(CHANGED_DEFAULTS)
+    assert all(CHANGED_DEFAULTS.values())
+
+
+@pytest.mark.parametrize(
+    ("present", "broken"),
+    [
+        (["a", "b=1", "keyword c=2"], []),
+        (["a=0", "b=1", "d=3", "c=2", "**more"], []),
+        (["a", "d=3", "b=1", "keyword c=2"], ["f(b)"]),
+        (["a", "keyword b=1", "keyword c=2"], ["f(b)"]),
+        (["a", "b=None", "keyword c"], ["f(b)", "f(c)"]),
+        (["x", "b=1"], ["f(a)", "f(c)", "f(x)"]),
+        ("attribute", ["f"]),
+        (None, ["f"]),
+    ],
+)
+def test_the_comparison_tells_additions_from_breaks(present, broken):
+    assert list(breaks({"f": ["a", "b=1", "keyword c=2"]}, {"f": present})) == broken
