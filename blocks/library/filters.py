@@ -15,6 +15,7 @@ from blocks.library.elementwise import Elementwise, elementwise_model
 from blocks.linear.model import LinearModel
 from blocks.support.angles import circular_mean, difference, wrapped
 from blocks.support.errors import DesignError
+from blocks.support.lengths import also_spelled
 from blocks.support.numbers import Array, positive, vector, whole_samples
 
 
@@ -138,20 +139,37 @@ class _Average(Elementwise):
         return {self._out: state.mean}
 
 
+def _samples(averaging_time: float | None, dt: float, noun: str) -> int:
+    if averaging_time is None:
+        raise DesignError(f"Give the {noun}, as averaging_time (s)")
+    return whole_samples(averaging_time, dt, f"The {noun}")
+
+
 class MovingAverage(_Average):
-    """The mean of the last `window` seconds; at the start, of the samples so far.
+    """The mean of the last `averaging_time` (s); at the start, of the samples so far.
+
+    `window` is another name for that time.
 
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate
-    >>> mean = MovingAverage("t", "mean", window=2, dt=1)
+    >>> mean = MovingAverage("t", "mean", averaging_time=2, dt=1)
     >>> simulate(Diagram([Source("t", lambda t: t), mean]), duration=3)["mean"].values
     array([0. , 0.5, 1.5, 2.5])
     """
 
-    def __init__(self, input: str, output: str, window: float, *, dt: float) -> None:
+    @also_spelled(window="averaging_time")
+    def __init__(
+        self,
+        input: str,
+        output: str,
+        window: float | None = None,
+        *,
+        dt: float,
+        averaging_time: float | None = None,
+    ) -> None:
         self.dt = positive(dt, "dt")
-        self._length, self._stride = whole_samples(window, self.dt, "The window"), 1
+        self._length, self._stride = _samples(averaging_time, self.dt, "window"), 1
         self._connect(input, output)
 
     def linear_form(self, state: _Window, inputs: Signals, time: float) -> LinearModel:
@@ -162,19 +180,30 @@ class MovingAverage(_Average):
 
 
 class IntervalMean(_Average):
-    """The mean over each `interval` (s), held until the next ends: the way into a slower block.
+    """The mean over each `averaging_time` (s), held until the next: the way into a slower block.
+
+    `interval` is another name for that time.
 
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate
-    >>> mean = IntervalMean("t", "mean", interval=2, dt=1)
+    >>> mean = IntervalMean("t", "mean", averaging_time=2, dt=1)
     >>> simulate(Diagram([Source("t", lambda t: t), mean]), duration=4)["mean"].values
     array([0. , 0. , 1.5, 1.5, 3.5])
     """
 
-    def __init__(self, input: str, output: str, interval: float, *, dt: float) -> None:
+    @also_spelled(interval="averaging_time")
+    def __init__(
+        self,
+        input: str,
+        output: str,
+        interval: float | None = None,
+        *,
+        dt: float,
+        averaging_time: float | None = None,
+    ) -> None:
         self.dt = positive(dt, "dt")
-        self._length = self._stride = whole_samples(interval, self.dt, "The interval")
+        self._length = self._stride = _samples(averaging_time, self.dt, "interval")
         self._connect(input, output)
 
     def linear_form(self, state: _Window, inputs: Signals, time: float) -> list[LinearModel]:

@@ -1,4 +1,4 @@
-"""Lengths of time that a caller may give in samples or in seconds.
+"""Arguments with several spellings: lengths in samples or seconds, and names that were replaced.
 
 A length NAME has the spellings `NAME_steps` (samples) and `NAME_time` (s). The bare `NAME` is
 whichever of the two its callable documents.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from blocks.support.errors import DesignError
@@ -20,19 +20,31 @@ _Callable = TypeVar("_Callable", bound=Callable[..., Any])
 
 def takes_lengths(*names: str) -> Callable[[_Callable], _Callable]:
     """Marks a function or a block's `__init__`, which then refuses two spellings of one length."""
+    return _exclusive([(name, f"{name}_steps", f"{name}_time") for name in names], alike=False)
 
+
+def also_spelled(**new_names: str) -> Callable[[_Callable], _Callable]:
+    """Likewise for `old="new"`, two names of one argument. The body finds it under both."""
+    return _exclusive(list(new_names.items()), alike=True)
+
+
+def _exclusive(groups: Sequence[Sequence[str]], alike: bool) -> Callable[[_Callable], _Callable]:
     def decorate(function: _Callable) -> _Callable:
         signature = inspect.signature(function)
 
         @functools.wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Any:
-            given = signature.bind(*args, **kwargs).arguments
-            for name in names:
-                if len(used := _used(name, given)) > 1:
-                    raise DesignError(f"{' and '.join(used)} set the same length: give only one")
-            return function(*args, **kwargs)
+            call = signature.bind(*args, **kwargs)
+            chosen = [_used(group, call.arguments) for group in groups]
+            call.apply_defaults()
+            for group, used in zip(groups, chosen, strict=True):
+                if len(used) > 1:
+                    raise DesignError(f"{' and '.join(used)} set the same thing: give only one")
+                if alike and (names := used or _used(group, call.arguments)):
+                    call.arguments.update(dict.fromkeys(group, call.arguments[names[0]]))
+            return function(*call.args, **call.kwargs)
 
-        vars(checked)["_lengths"] = names
+        vars(checked)["_spellings"] = [*getattr(function, "_spellings", ()), *groups]
         return cast(_Callable, checked)
 
     return decorate
@@ -60,22 +72,12 @@ def in_seconds(name: str, bare: Any, steps: Any, time: Any, dt: float | None) ->
 
 def overruled(function: Callable[..., Any], given: Mapping[str, Any]) -> set[str]:
     """The spellings that must give way to those in `given`, in a call of `function`."""
-    names = getattr(function, "_lengths", ())
-    return {
-        spelling
-        for name in names
-        if (used := _used(name, given))
-        for spelling in _spellings(name)
-        if spelling not in used
-    }
+    groups = [group for group in getattr(function, "_spellings", ()) if _used(group, given)]
+    return {name for group in groups for name in group if given.get(name) is None}
 
 
-def _spellings(name: str) -> tuple[str, str, str]:
-    return name, f"{name}_steps", f"{name}_time"
-
-
-def _used(name: str, given: Mapping[str, Any]) -> list[str]:
-    return [spelling for spelling in _spellings(name) if given.get(spelling) is not None]
+def _used(group: Sequence[str], given: Mapping[str, Any]) -> list[str]:
+    return [name for name in group if given.get(name) is not None]
 
 
 def _required(name: str, bare: Any) -> Any:

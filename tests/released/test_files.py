@@ -14,6 +14,7 @@ import wfcontrol as wfc
 from tests.released.contents import contents
 from tests.released.interface import STUDIES, command_line, commented_settings
 from tests.released.record import HERE, SWEEP
+from wfcontrol.experiments.requests.request import make_request
 
 CONTENTS = json.loads((HERE / "contents.json").read_text(encoding="utf-8"))
 
@@ -93,8 +94,6 @@ def test_a_study_file_runs_with_its_own_farm_and_controller():
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_study_file_is_read_with_every_setting_that_it_lists(study):
-    from wfcontrol.io.request import make_request
-
     text = Path(f"{study}.yaml").read_text(encoding="utf-8")
     settings = {key: value for key, value in commented_settings(text).items() if value is not None}
     Path("all.yaml").write_text(text + yaml.safe_dump(settings), encoding="utf-8")

@@ -5,8 +5,8 @@ import pickle
 
 import pytest
 
-from blocks import Block, DesignError, Tunable, with_values
-from blocks.support.lengths import in_seconds, in_steps, takes_lengths
+from blocks import Block, DesignError, IntervalMean, MovingAverage, Tunable, with_values
+from blocks.support.lengths import also_spelled, in_seconds, in_steps, takes_lengths
 
 
 class Planner(Block):
@@ -61,3 +61,22 @@ def test_settings_hold_only_the_spelling_in_force():
 def test_a_time_can_be_tuned():
     planner = Planner(2, horizon_time=Tunable(8, 2, 40))
     assert with_values(planner, {"horizon_time": 13.37}).steps == 7
+
+
+def test_a_replaced_name_stays_with_its_position_and_default():
+    @also_spelled(step="step_time")
+    def walk(step=2.0, *, step_time=None):
+        return step, step_time
+
+    assert [walk(), walk(3), walk(step_time=4)] == [(2, 2), (3, 3), (4, 4)]
+    with pytest.raises(DesignError, match="step and step_time"):
+        walk(2.0, step_time=4)
+
+
+@pytest.mark.parametrize(("kind", "old"), [(MovingAverage, "window"), (IntervalMean, "interval")])
+def test_a_mean_takes_its_time_by_either_name(kind, old):
+    mean = kind("u", "y", 2, dt=1).changed(averaging_time=3)
+    assert mean.initial_state(None).samples.shape == (3, 1)
+    assert mean.changed(**{old: 4}).initial_state(None).samples.shape == (4, 1)
+    with pytest.raises(DesignError, match="averaging_time"):
+        kind("u", "y", dt=1)
