@@ -11,7 +11,7 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.steady.optimize import optimize_yaw
 
 _STEERING = 2.0  # deg; a smaller misalignment is on neither side
@@ -67,6 +67,8 @@ class TableSteering(Block):
     ) -> None:
         if not isinstance(farm, Farm) or not isinstance(table, YawTable | None):
             raise DesignError("TableSteering takes a Farm and then a YawTable")
+        if wake is not None:
+            require_gaussian(wake, "TableSteering")
         if table is not None:
             _check_fit(table, farm)
         self.dt, self._farm, self._table, self._wake = positive(dt, "dt"), farm, table, wake

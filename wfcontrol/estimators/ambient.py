@@ -19,7 +19,7 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
 from wfcontrol.estimators.ambient_observability import THRESHOLD, ambient_observability
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 
 RECOVERY_RANGE = 0.02, 0.4
 _SPEED_TIME, _RECOVERY_TIME, _STEADY_TIME = 60.0, 300.0, 400.0  # s
@@ -79,8 +79,9 @@ class AmbientEstimator(Diagram):
         steadiness: float = 1.0,
         measurement_dt: float = 1.0,
     ) -> None:
-        if not isinstance(farm, Farm) or not isinstance(wake, GaussianWake):
+        if not isinstance(farm, Farm):
             raise DesignError("AmbientEstimator takes a Farm and then a GaussianWake")
+        require_gaussian(wake, "AmbientEstimator")
         if not 0 <= recovery <= 0.5:
             raise DesignError(f"recovery is a turbulence from 0 to 0.5, not {recovery}")
         fit = AmbientFit(farm, wake, dt, recovery, direction_time, threshold, steadiness)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, vector
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.pictures import draw_rose
 
 if TYPE_CHECKING:
@@ -87,6 +87,7 @@ def ambient_observability(
     >>> seen.at([0, 270]).round(1)
     array([0., 1.])
     """
+    require_gaussian(wake, "ambient_observability")
     varied, used = ([each] if isinstance(each, str) else list(each) for each in (unknown, sensors))
     require_known(varied, _HYPOTHESES, "The unknown")
     require_known(used, ["power", "wind_speed", "wind_direction"], "The sensors")

@@ -182,7 +182,7 @@ class FLORIDynEstimator(Block):
     def _disturb(self, flow: DynamicFlow, state: _State) -> None:
         """Between corrections only the hubs would feel it, so a period's noise comes at once."""
         noise, period = self.noise, self._stride * self.model.dt
-        own = state.rng.standard_normal((2, *flow.casts.shape), np.float32)
+        own = state.rng.standard_normal((2, *flow.wakes.shape), np.float32)
         shared, scale = _centred(state.rng, 3, self._members), (period / 5) ** 0.5
         speeds = noise.speed * own[0] + noise.farm_speed * shared[0]
         turns = noise.direction * own[1] + noise.farm_direction * shared[1]
@@ -227,7 +227,7 @@ class FLORIDynEstimator(Block):
             chains[:, SPEED], power, np.where(limit > 0, inputs["power"], np.nan), False
         )
         turns = change(_turns(chains), vanes, inputs["wind_direction"], True)
-        _nudge(flow, *(each[:, :-1].reshape(flow.casts.shape) for each in (speeds, turns)))
+        _nudge(flow, *(each[:, :-1].reshape(flow.wakes.shape) for each in (speeds, turns)))
         state.rates = state.rates + turns[:, -1:, None]
         return _summary(flow, flow.observe(common, state.heading, limit), state.rates)
 

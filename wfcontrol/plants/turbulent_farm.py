@@ -18,6 +18,7 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
 from wfcontrol.turbines.actuators import UNLIMITED, Actuators, Rotors
 from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.shapes.table import is_built_in
 from wfcontrol.wakes.turbulent.flow import Flow, FlowPhysics
 
 _LINEAR_FLOW_PERIOD = 30.0  # s
@@ -92,6 +93,11 @@ class TurbulentFarm(FarmPlant):
         With headings commanded, it is a `steering_model` on the calibrated mean wake instead.
         """
         if not np.isnan(inputs["heading_setpoint"]).all():
+            if not is_built_in(self.physics.wake):
+                raise DesignError(
+                    "with headings commanded its linear model is a Gaussian wake's, which cannot "
+                    f"stand for {type(self.physics.wake).__name__}; pass your own in `models`"
+                )
             wake = GaussianWake.calibrated()
             return plant_steering_model(self, wake, self.physics.wake_speed, inputs, time)
         if (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any():

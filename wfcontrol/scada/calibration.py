@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from blocks.support.errors import DataError, DesignError, require_known
 from blocks.support.numbers import Array, bounds
 from wfcontrol.scada.observations import Observations
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.gaussian.parameters import COEFFICIENTS
 
 if TYPE_CHECKING:
@@ -129,6 +129,7 @@ def calibrate(
     >>> round(fit.wake.ka, 3), dict(fit.unidentified)
     (0.5, {'added_factor': 'it has no effect on this data'})
     """
+    require_gaussian(wake, "calibrate")
     sets = list(data) if isinstance(data, Iterable) else [data]
     names, low, span = _ranges(coefficients)
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from blocks.support.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.model import WakeModel
+from wfcontrol.wakes.model import WakeModel, reach_of
 
 WAKE_LENGTH = 60.0
 """Wakes end after this many diameters, so that cost grows with a large farm's area alone."""
@@ -72,5 +72,5 @@ class Pairs:
         along, across = self.in_wind_frame(direction)
         separation = np.hypot(along, across)
         aside = np.maximum(np.abs(np.arctan2(across, along)) - np.radians(spread), 0.0)
-        reach = wake.reach(separation, turbulence) + self.radius
+        reach = reach_of(wake, separation, turbulence) + self.radius
         return self[(aside < np.pi / 2 - 1e-9) & (separation * np.sin(aside) < reach)]

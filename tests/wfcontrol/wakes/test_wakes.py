@@ -6,9 +6,8 @@ from scipy.integrate import quad
 
 import wfcontrol as wfc
 from blocks.support import compiled
-from wfcontrol.wakes.model import Encounters
+from wfcontrol.wakes.model import Encounters, covered_fraction
 from wfcontrol.wakes.pairs import Pairs
-from wfcontrol.wakes.top_hat import covered_fraction
 from wfcontrol.wakes.turbulent import turbulence
 
 WAKES = [wfc.FrandsenWake(), wfc.FrandsenWake.kazda(), wfc.JensenWake()]

@@ -1,7 +1,7 @@
 """Carrying the observation points downwind.
 
 `chains` is (field, turbine, point), newest first. The wakes that the points carry are in a ring
-`casts` (turbine, point), where point m is at (head + m) modulo the length.
+`wakes` (turbine, point), where point m is at (head + m) modulo the length.
 """
 
 from __future__ import annotations
@@ -69,15 +69,15 @@ def _unit(vectors: Array) -> Array:
 
 
 @compiled
-def move(p: Any, stride: float, chains: Array, casts: Array, head: int, wind: Array) -> None:
+def move(p: Any, stride: float, chains: Array, wakes: Array, head: int, wind: Array) -> None:
     """Move each point with its `wind` (4, turbine, point), and aside by its deflection."""
     length = chains.shape[2]
     for i in range(chains.shape[1]):
         for m in range(length):
-            cast = casts[i, head + m - length * (head + m >= length)]
+            wake = wakes[i, head + m - length * (head + m >= length)]
             step, east, north = stride * max(wind[0, i, m], 0.0), wind[2, i, m], wind[3, i, m]
             travelled = chains[TRAVELLED, i, m] + step
-            deflection = cast.diameter * centre_at(p, origin(cast).path, travelled / cast.diameter)
+            deflection = wake.diameter * centre_at(p, origin(wake).path, travelled / wake.diameter)
             aside = deflection - chains[DEFLECTION, i, m]
             chains[EAST, i, m] += step * east - aside * north
             chains[NORTH, i, m] += step * north + aside * east
@@ -85,11 +85,11 @@ def move(p: Any, stride: float, chains: Array, casts: Array, head: int, wind: Ar
 
 
 @compiled
-def shed(chains: Array, casts: Array, head: int, hubs: Array, wind: Array) -> None:
+def shed(chains: Array, wakes: Array, head: int, hubs: Array, wind: Array) -> None:
     """Start a point at each hub with the `wind` (4, turbine) there. `head` has already moved."""
     length = chains.shape[2]
     for i in range(chains.shape[1]):
-        casts[i, head] = casts[i, (head + 1) % length]
+        wakes[i, head] = wakes[i, (head + 1) % length]
         east, north = wind[2, i], wind[3, i]
         newest = hubs[0, i], hubs[1, i], wind[0, i], wind[1, i], east, north, 0.0, 0.0, east, north
         for field in range(FIELDS):
@@ -98,16 +98,16 @@ def shed(chains: Array, casts: Array, head: int, hubs: Array, wind: Array) -> No
                 chains[field, i, m], value = value, chains[field, i, m]
         for m in range(2, length):
             while m > 1 and chains[TRAVELLED, i, m] < chains[TRAVELLED, i, m - 1]:
-                _swap(chains, casts, head, i, m)
+                _swap(chains, wakes, head, i, m)
                 m -= 1
 
 
 @compiled
-def _swap(chains: Array, casts: Array, head: int, i: int, m: int) -> None:
+def _swap(chains: Array, wakes: Array, head: int, i: int, m: int) -> None:
     """A point has overtaken the one before it."""
     for field in range(FIELDS):
         chains[field, i, m], chains[field, i, m - 1] = chains[field, i, m - 1], chains[field, i, m]
     older, newer = (head + m) % chains.shape[2], (head + m - 1) % chains.shape[2]
-    kept = casts[i, older : older + 1].copy()
-    casts[i, older] = casts[i, newer]
-    casts[i, newer] = kept[0]
+    kept = wakes[i, older : older + 1].copy()
+    wakes[i, older] = wakes[i, newer]
+    wakes[i, newer] = kept[0]

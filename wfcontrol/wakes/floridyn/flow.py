@@ -13,7 +13,7 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.floridyn.rotors import meet_wakes, misalignment, waked_share
-from wfcontrol.wakes.gaussian.interaction import CAST, origin, rotor_speed
+from wfcontrol.wakes.gaussian.interaction import WAKE, origin, rotor_speed
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.gaussian.shape import centre_at
 from wfcontrol.wakes.gaussian.site import operate, reference_height
@@ -36,12 +36,12 @@ class DynamicFlow:
 
     Attributes
     ----------
-    chains, casts, rotors, wind
+    chains, wakes, rotors, wind
         With members along the first axis. `wind` (member, 4, turbine) is the free one at the hubs.
     """
 
     chains: Array
-    casts: Array
+    wakes: Array
     rotors: Array
     wind: Array
 
@@ -65,16 +65,16 @@ class DynamicFlow:
         self._hubs = np.ascontiguousarray(farm.positions.T)
 
         wind, heading, limit = (np.array(each, dtype=float) for each in start)
-        chains, casts, rotors = (
+        chains, wakes, rotors = (
             np.zeros((ch.FIELDS, n, length)),
-            np.zeros((n, length), CAST),
+            np.zeros((n, length), WAKE),
             site.copy(),
         )
-        casts["diameter"] = farm.diameter[:, None]
-        state = self.curves, rotors, chains, casts
+        wakes["diameter"] = farm.diameter[:, None]
+        state = self.curves, rotors, chains, wakes
         _develop(wake._record, *state, self.transport.stride, wind, heading, limit)
-        self.chains, self.casts, self.rotors, self.wind = (
-            np.repeat(each[None], members, axis=0) for each in (chains, casts, rotors, wind)
+        self.chains, self.wakes, self.rotors, self.wind = (
+            np.repeat(each[None], members, axis=0) for each in (chains, wakes, rotors, wind)
         )
 
     def advance(self, given: Array, heading: Array, limit: Array, *, weigh: bool = True) -> None:
@@ -82,7 +82,7 @@ class DynamicFlow:
 
         Without `weigh` points move with their own wind, which suits those just projected.
         """
-        state = self.curves, self.rotors, self.chains, self.casts, self.wind, self.head
+        state = self.curves, self.rotors, self.chains, self.wakes, self.wind, self.head
         commands = np.array(heading, dtype=float), np.array(limit, dtype=float)
         arguments = self.wake._record, *state, self.transport, self._hubs, given, *commands, weigh
         in_threads(_advance, len(self.chains), self._work * (6 if weigh else 1), *arguments)
@@ -111,7 +111,7 @@ class DynamicFlow:
         chains, points = self.chains[0], np.ascontiguousarray(points)
         at = np.ascontiguousarray(points[:, :2].T)
         wind = ch.wind_at(self.transport, chains[: ch.NORTH + 1], chains, at, False)
-        share = waked_share(self.wake._record, chains, self.casts[0], self.head, points)
+        share = waked_share(self.wake._record, chains, self.wakes[0], self.head, points)
         height = reference_height(self.farm, self.wake.reference_height)
         return (
             wind[0] * share * (np.maximum(points[:, 2], 0) / height) ** self.wake.shear * wind[2:]
@@ -119,7 +119,7 @@ class DynamicFlow:
 
     @property
     def _work(self) -> float:
-        return self.casts[0].size
+        return self.wakes[0].size
 
 
 @compiled
@@ -128,7 +128,7 @@ def _develop(
     curves: Array,
     rotors: Array,
     chains: Array,
-    casts: Array,
+    wakes: Array,
     stride: float,
     wind: Array,
     heading: Array,
@@ -138,10 +138,10 @@ def _develop(
     p, settled = parameters[0], np.full(len(rotors), -1.0)
     for _ in range(len(rotors) + 2):
         for i in range(len(rotors)):
-            cast, east, north = casts[i, 0], wind[2, i], wind[3, i]
+            wake, east, north = wakes[i, 0], wind[2, i], wind[3, i]
             for m in range(chains.shape[2]):
-                casts[i, m], x = cast, m * stride * wind[0, i]
-                y = cast.diameter * centre_at(p, origin(cast).path, x / cast.diameter) if m else 0.0
+                wakes[i, m], x = wake, m * stride * wind[0, i]
+                y = wake.diameter * centre_at(p, origin(wake).path, x / wake.diameter) if m else 0.0
                 place = (
                     rotors[i].east + x * east - y * north,
                     rotors[i].north + x * north + y * east,
@@ -149,8 +149,8 @@ def _develop(
                 fields = (*place, wind[0, i], wind[1, i], east, north, x, y, east, north)
                 for field in range(ch.FIELDS):
                     chains[field, i, m] = fields[field]
-        meet_wakes(p, curves, rotors, chains, casts, 0, wind, heading, limit)
-        speeds = np.array([rotors[i].speed + casts[i, 0].steered for i in range(len(rotors))])
+        meet_wakes(p, curves, rotors, chains, wakes, 0, wind, heading, limit)
+        speeds = np.array([rotors[i].speed + wakes[i, 0].effective_yaw for i in range(len(rotors))])
         if np.abs(speeds - settled).max() < 1e-12:
             break
         settled = speeds
@@ -164,7 +164,7 @@ def _advance(
     curves: Array,
     rotors: Array,
     chains: Array,
-    casts: Array,
+    wakes: Array,
     wind: Array,
     head: int,
     transport: ch.Transport,
@@ -186,10 +186,10 @@ def _advance(
             carrying = ch.wind_at(transport, places, own, places.reshape(2, -1), True).reshape(
                 4, turbines, length
             )
-        ch.move(p, transport.stride, own, casts[e], head, carrying)
+        ch.move(p, transport.stride, own, wakes[e], head, carrying)
         newest = (head - 1) % length
-        ch.shed(own, casts[e], newest, hubs, wind[e])
-        meet_wakes(p, curves, rotors[e], own, casts[e], newest, wind[e], heading, limit)
+        ch.shed(own, wakes[e], newest, hubs, wind[e])
+        meet_wakes(p, curves, rotors[e], own, wakes[e], newest, wind[e], heading, limit)
 
 
 @compiled

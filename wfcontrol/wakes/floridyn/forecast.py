@@ -17,7 +17,7 @@ from blocks.support.numbers import Array
 from wfcontrol.wakes.floridyn import chains as ch
 from wfcontrol.wakes.floridyn.flow import DynamicFlow
 from wfcontrol.wakes.floridyn.rotors import ASIDE, DOWNWIND, NEAREST, misalignment, passing
-from wfcontrol.wakes.gaussian.interaction import CAST, cast_wake, clear, meet
+from wfcontrol.wakes.gaussian.interaction import WAKE, clear, meet, shed_wake
 
 _STEEPNESS = 50.0  # per radian, of eq. 5
 
@@ -69,11 +69,11 @@ class Forecast:
         rotors["limit"] = limit[:, None]
         places = chains[: ch.NORTH + 1]
         carrying = ch.wind_at(flow.transport, places, chains, places.reshape(2, -1), True)
-        airborne = chains, flow.casts[0], flow.head, carrying.reshape(4, *places.shape[1:]), stride
+        airborne = chains, flow.wakes[0], flow.head, carrying.reshape(4, *places.shape[1:]), stride
         _meet_airborne(flow.wake._record, *airborne, links, wind, offsets, rotors)
         self._model = (
             *(flow.wake._record, flow.curves, rotors, links, wind, offsets, samples[1]),
-            *(math.radians(largest_yaw), np.zeros(shape, CAST), np.zeros(shape[1:])),
+            *(math.radians(largest_yaw), np.zeros(shape, WAKE), np.zeros(shape[1:])),
             np.zeros(shape[1:], dtype=bool),
         )
 
@@ -109,7 +109,7 @@ class Forecast:
 def _meet_airborne(
     parameters: Array,
     chains: Array,
-    casts: Array,
+    wakes: Array,
     head: int,
     carrying: Array,
     stride: float,
@@ -119,22 +119,22 @@ def _meet_airborne(
     rotors: Array,
 ) -> None:
     """Fill `rotors` (sample, turbine, step) with the wakes that have been shed already."""
-    p, cast, longest = parameters[0], np.empty(1, CAST), 0
+    p, wake, longest = parameters[0], np.empty(1, WAKE), 0
     for delay in links.delay:
         longest = max(longest, delay)
     for k in range(rotors.shape[2]):
         if k < longest:
-            ch.move(p, stride, chains, casts, head, carrying)
+            ch.move(p, stride, chains, wakes, head, carrying)
         for j in range(rotors.shape[1]):
             for s in range(len(offsets)):
                 clear(rotors[s, j, k], wind[1, j])
             for link in range(links.first[j], links.first[j + 1]):
                 if k < links.delay[link]:
                     east, north = rotors[0, j, k].east, rotors[0, j, k].north
-                    x, y = passing(p, chains, casts, head, links.source[link], east, north, cast[0])
+                    x, y = passing(p, chains, wakes, head, links.source[link], east, north, wake[0])
                     for s in range(len(offsets)):
                         aside = y + x * offsets[s]
-                        meet(p, cast[0], rotors[s, j, k], x, aside, wind[0, j], wind[1, j])
+                        meet(p, wake[0], rotors[s, j, k], x, aside, wind[0, j], wind[1, j])
 
 
 @compiled
@@ -159,7 +159,7 @@ def _energies(
     offsets: Array,
     chances: Array,
     largest: float,
-    casts: Array,
+    wakes: Array,
     power: Array,
     repeats: Array,
     movers: Array,
@@ -168,7 +168,7 @@ def _energies(
     headings: Array,
     weights: Array,
 ) -> Array:
-    """`casts`, `power` and `repeats` (that a step equals the one before) persist between calls."""
+    """`wakes`, `power` and `repeats` (that a step equals the one before) persist between calls."""
     p, steps, result = parameters[0], power.shape[1], np.zeros(len(trials))
     scratch, last = np.empty(1, rotors.dtype), headings.shape[1] - 1
     changes = np.full(len(power), steps)
@@ -194,11 +194,11 @@ def _energies(
                 yaw = 0.0 if same else misalignment(wind[2, j], wind[3, j], heading)
                 for s in range(len(offsets)):
                     if same:
-                        casts[s, j, k] = casts[s, j, k - 1]
+                        wakes[s, j, k] = wakes[s, j, k - 1]
                         continue
                     scratch[0] = rotors[s, j, k]
                     scratch[0].yaw = yaw + offsets[s]
-                    _solve(p, curves, scratch[0], links, casts[s], j, k, offsets[s], wind)
+                    _solve(p, curves, scratch[0], links, wakes[s], j, k, offsets[s], wind)
                     power[j, k] += chances[s] * scratch[0].power * misalignment_weight(yaw, largest)
             for k in range(steps):
                 result[t] += weights[j, k] * power[j, k]
@@ -211,7 +211,7 @@ def _solve(
     curves: Array,
     rotor: Any,
     links: Links,
-    casts: Array,
+    wakes: Array,
     j: int,
     k: int,
     offset: float,
@@ -219,6 +219,6 @@ def _solve(
 ) -> None:
     for link in range(links.first[j], links.first[j + 1]):
         if k >= links.delay[link]:
-            cast, x = casts[links.source[link], k - links.delay[link]], links.x[link]
-            meet(p, cast, rotor, x, links.y[link] + x * offset, wind[0, j], wind[1, j])
-    cast_wake(p, curves, rotor, wind[0, j], wind[1, j], casts[j, k])
+            wake, x = wakes[links.source[link], k - links.delay[link]], links.x[link]
+            meet(p, wake, rotor, x, links.y[link] + x * offset, wind[0, j], wind[1, j])
+    shed_wake(p, curves, rotor, wind[0, j], wind[1, j], wakes[j, k])

@@ -23,7 +23,7 @@ from wfcontrol.wakes.floridyn.chains import (
     SHED_NORTH,
     TRAVELLED,
 )
-from wfcontrol.wakes.gaussian.interaction import CAST, blend, cast_wake, clear, meet, with_wake_at
+from wfcontrol.wakes.gaussian.interaction import WAKE, blend, clear, meet, shed_wake, with_wake_at
 from wfcontrol.wakes.gaussian.rotor import remaining
 
 UPWIND, DOWNWIND, ASIDE = 0.5, 10.0, 3.0
@@ -60,11 +60,11 @@ def _nearest(chains: Array, i: int, east: float, north: float) -> tuple[int, int
 
 @compiled
 def passing(
-    p: Any, chains: Array, casts: Array, head: int, i: int, east: float, north: float, cast: Any
+    p: Any, chains: Array, wakes: Array, head: int, i: int, east: float, north: float, wake: Any
 ) -> tuple[float, float]:
-    """Fill `cast` from chain i, and return x and y from its virtual turbine; 0 if it misses."""
+    """Fill `wake` from chain i, and return x and y from its virtual turbine; 0 if it misses."""
     a, b, share = _nearest(chains, i, east, north)
-    dx, dy, size = east - chains[EAST, i, a], north - chains[NORTH, i, a], casts[i, 0].diameter
+    dx, dy, size = east - chains[EAST, i, a], north - chains[NORTH, i, a], wakes[i, 0].diameter
     along = (dx * chains[FLOW_EAST, i, a] + dy * chains[FLOW_NORTH, i, a]) / size
     aside = (dy * chains[FLOW_EAST, i, a] - dx * chains[FLOW_NORTH, i, a]) / size
     if not (-UPWIND <= along <= DOWNWIND and abs(aside) <= ASIDE + 1e-9):
@@ -84,7 +84,7 @@ def passing(
     if x < NEAREST:
         return 0.0, 0.0
     blend(
-        p, casts[i, (head + a) % casts.shape[1]], casts[i, (head + b) % casts.shape[1]], share, cast
+        p, wakes[i, (head + a) % wakes.shape[1]], wakes[i, (head + b) % wakes.shape[1]], share, wake
     )
     return x, between(DEFLECTION) + (dy * cos - dx * sin) / length
 
@@ -102,33 +102,33 @@ def meet_wakes(
     curves: Array,
     rotors: Array,
     chains: Array,
-    casts: Array,
+    wakes: Array,
     head: int,
     wind: Array,
     heading: Array,
     limit: Array,
 ) -> None:
     """Solve each rotor in its free `wind` (4, turbine), and give its newest point its wake."""
-    cast = np.empty(1, CAST)
+    wake = np.empty(1, WAKE)
     for j in range(len(rotors)):
         rotor, speed, ambient = rotors[j], max(wind[0, j], 0.0), wind[1, j]
         clear(rotor, ambient)
         rotor.yaw, rotor.limit = misalignment(wind[2, j], wind[3, j], heading[j]), limit[j]
         for i in range(len(rotors)):
             if i != j:
-                x, y = passing(p, chains, casts, head, i, rotor.east, rotor.north, cast[0])
-                meet(p, cast[0], rotor, x, y, speed, ambient)
-        cast_wake(p, curves, rotor, speed, ambient, casts[j, head])
+                x, y = passing(p, chains, wakes, head, i, rotor.east, rotor.north, wake[0])
+                meet(p, wake[0], rotor, x, y, speed, ambient)
+        shed_wake(p, curves, rotor, speed, ambient, wakes[j, head])
 
 
 @compiled
-def waked_share(parameters: Array, chains: Array, casts: Array, head: int, points: Array) -> Array:
+def waked_share(parameters: Array, chains: Array, wakes: Array, head: int, points: Array) -> Array:
     """The speed over the free one, at (point, 3)."""
-    p, cast, result = parameters[0], np.empty(1, CAST), np.empty(len(points))
+    p, wake, result = parameters[0], np.empty(1, WAKE), np.empty(len(points))
     for k in range(len(points)):
         loss = 0.0
-        for i in range(len(casts)):
-            x, y = passing(p, chains, casts, head, i, points[k, 0], points[k, 1], cast[0])
-            loss = with_wake_at(p, cast[0], loss, x, y, points[k, 2])
+        for i in range(len(wakes)):
+            x, y = passing(p, chains, wakes, head, i, points[k, 0], points[k, 1], wake[0])
+            loss = with_wake_at(p, wake[0], loss, x, y, points[k, 2])
         result[k] = max(remaining(p, loss), 0.0)
     return result

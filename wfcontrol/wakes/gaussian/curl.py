@@ -57,17 +57,17 @@ def secondary_steering(p: Any, rotor: Any, strengths: tuple[float, float, float]
 
 
 @compiled
-def add_crossflow(cast: Any, rotor: Any, x: float, y: float) -> None:
+def add_crossflow(wake: Any, rotor: Any, x: float, y: float) -> None:
     """Add the mean `v` and `w` from a wake's vortices and their images in the ground."""
-    core, step = _CORE * cast.diameter, rotor.diameter / 4
-    heights = cast.height + cast.diameter / 2, cast.height - cast.diameter / 2, cast.height
-    strengths = cast.top, cast.bottom, cast.hub
+    core, step = _CORE * wake.diameter, rotor.diameter / 4
+    heights = wake.height + wake.diameter / 2, wake.height - wake.diameter / 2, wake.height
+    strengths = wake.top, wake.bottom, wake.hub
     sides = y - step + _OFF_AXIS, y + _OFF_AXIS, y + step + _OFF_AXIS
     insides = _inside(sides[0], core), _inside(sides[1], core), _inside(sides[2], core)
     near = abs(y) - step < _CORE_RADII * core
     for row in range(3):
         z = rotor.height + (row - 1) * step
-        length = _KARMAN * z / (1 + _KARMAN * z / (cast.diameter / 8))
+        length = _KARMAN * z / (1 + _KARMAN * z / (wake.diameter / 8))
         spread = 4 * length**2 * rotor.shear_rate[row] * x
         fade = core**2 / (core**2 + spread) / (9 * 2 * math.pi)
         right = middle = left = 0.0
@@ -91,5 +91,5 @@ def yaw_added_turbulence(p: Any, rotor: Any) -> float:
     if rotor.speed <= 0:
         return 0.0
     intensity = rotor.intensity[0]
-    stirred = math.sqrt(intensity**2 + (rotor.v**2 + rotor.w**2) / (3 * rotor.speed**2))
-    return p.mixing_gain * (stirred - intensity)
+    yaw_mixing = math.sqrt(intensity**2 + (rotor.v**2 + rotor.w**2) / (3 * rotor.speed**2))
+    return p.mixing_gain * (yaw_mixing - intensity)

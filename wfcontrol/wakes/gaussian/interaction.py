@@ -1,6 +1,6 @@
-"""The two steps that every solver is made of: a rotor casts a wake, and a wake meets a rotor.
+"""The two steps that every solver is made of: a rotor sheds a wake, and a wake meets a rotor.
 
-Rotors are `ROTOR` records and wakes `CAST` records. Lengths are in metres.
+Rotors are `ROTOR` records and wakes `WAKE` records. Lengths are in metres.
 """
 
 from __future__ import annotations
@@ -42,18 +42,27 @@ from wfcontrol.wakes.gaussian.site import operate
 ABREAST = 0.1  # m; rotors no farther apart along the wind leave each other alone
 _NEGLIGIBLE = 6.0  # sigmas, beyond which a deficit is below 2e-8
 
-CAST = np.dtype(
+WAKE = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *("diameter", "height", "ct", "yaw", "steered", "intensity", "stirred", "inflow"),
+            *(
+                "diameter",
+                "height",
+                "ct",
+                "yaw",
+                "effective_yaw",
+                "intensity",
+                "yaw_mixing",
+                "inflow",
+            ),
             *("added", "top", "bottom", "hub"),
             *("cos", "near_length", "growth"),
             *("slope", "bend", "gain", "path_growth", "width_y", "width_z", "root_ct"),
         )
     ]
 )
-"""A stopped rotor's has no `ct`. `steered` is the yaw with secondary steering, `stirred` the
+"""A stopped rotor's has no `ct`. `effective_yaw` is the yaw with secondary steering, `yaw_mixing` the
 turbulence that yaw adds, and `inflow` the rotor's speed over its free one. `added` is the added
 turbulence at one diameter, the next three are vortices, and the rest is the `Origin`."""
 
@@ -61,7 +70,7 @@ turbulence at one diameter, the next three are vortices, and the rest is the `Or
 @compiled
 def clear(rotor: Any, ambient: float) -> None:
     """Put a rotor in undisturbed wind."""
-    rotor.v = rotor.w = rotor.stirred = rotor.ct = 0.0
+    rotor.v = rotor.w = rotor.yaw_mixing = rotor.ct = 0.0
     rotor.waked = 0
     for column in range(3):
         rotor.intensity[column] = ambient
@@ -82,74 +91,74 @@ def rotor_speed(p: Any, rotor: Any) -> float:
 
 
 @compiled
-def cast_wake(p: Any, curves: Array, rotor: Any, speed: float, ambient: float, cast: Any) -> None:
-    """Once a rotor has met all its wakes: set its speed and power, and fill `cast`."""
+def shed_wake(p: Any, curves: Array, rotor: Any, speed: float, ambient: float, wake: Any) -> None:
+    """Once a rotor has met all its wakes: set its speed and power, and fill `wake`."""
     share = rotor_speed(p, rotor)
     rotor.speed = speed * share
     rotor.available, rotor.power, unyawed = operate(
         p, curves, rotor, rotor.speed, rotor.yaw, rotor.limit
     )
-    rotor.ct = cast.ct = yawed_thrust(p, unyawed, rotor.yaw) if rotor.limit > 0 else 0.0
-    cast.diameter, cast.height, cast.inflow = rotor.diameter, rotor.height, share / rotor.free
-    cast.yaw = cast.steered = rotor.yaw
-    cast.intensity = rotor.intensity[1]
-    cast.stirred = cast.added = cast.top = cast.bottom = cast.hub = 0.0
-    if cast.ct > 0:
+    rotor.ct = wake.ct = yawed_thrust(p, unyawed, rotor.yaw) if rotor.limit > 0 else 0.0
+    wake.diameter, wake.height, wake.inflow = rotor.diameter, rotor.height, share / rotor.free
+    wake.yaw = wake.effective_yaw = rotor.yaw
+    wake.intensity = rotor.intensity[1]
+    wake.yaw_mixing = wake.added = wake.top = wake.bottom = wake.hub = 0.0
+    if wake.ct > 0:
         induction = induction_of(p, rotor.ct, cosine(rotor.yaw))
-        cast.added = added_at_one_diameter(p, induction, ambient, cast.intensity)
+        wake.added = added_at_one_diameter(p, induction, ambient, wake.intensity)
         if p.curl:
             top, bottom, hub = curl.vortex_strengths(p, rotor, induction, speed * rotor.mean_free)
-            cast.steered += curl.secondary_steering(p, rotor, (top, bottom, hub))
+            wake.effective_yaw += curl.secondary_steering(p, rotor, (top, bottom, hub))
             turned = math.sin(2 * rotor.yaw) / 2
-            cast.top, cast.bottom, cast.hub = top * turned, bottom * turned, hub
-            curl.add_crossflow(cast, rotor, 0.0, 0.0)
-            rotor.stirred = cast.stirred = curl.yaw_added_turbulence(p, rotor)
-    derive(p, cast)
+            wake.top, wake.bottom, wake.hub = top * turned, bottom * turned, hub
+            curl.add_crossflow(wake, rotor, 0.0, 0.0)
+            rotor.yaw_mixing = wake.yaw_mixing = curl.yaw_added_turbulence(p, rotor)
+    fill_origin(p, wake)
 
 
 @compiled
-def derive(p: Any, cast: Any) -> None:
+def fill_origin(p: Any, wake: Any) -> None:
     """Fill in the origin. Yaw-added mixing speeds up the recovery, but leaves the deflection."""
-    path = path_of(p, cast.ct, cast.steered if cast.ct > 0 else 0.0, cast.intensity)
-    origin = origin_of(p, cast.ct, cast.yaw, cast.intensity + cast.stirred, path)
-    _, cast.cos, cast.near_length, cast.growth, _ = origin
-    cast.slope, cast.bend, cast.gain, cast.path_growth = path[:4]
-    cast.width_y, cast.width_z, cast.root_ct = path[4:]
+    path = path_of(p, wake.ct, wake.effective_yaw if wake.ct > 0 else 0.0, wake.intensity)
+    origin = origin_of(p, wake.ct, wake.yaw, wake.intensity + wake.yaw_mixing, path)
+    _, wake.cos, wake.near_length, wake.growth, _ = origin
+    wake.slope, wake.bend, wake.gain, wake.path_growth = path[:4]
+    wake.width_y, wake.width_z, wake.root_ct = path[4:]
 
 
 @compiled
-def blend(p: Any, a: Any, b: Any, share: float, cast: Any) -> None:
-    """Fill `cast` with the wake that is `share` of the way from `a` to `b`."""
-    cast.diameter, cast.height = a.diameter, a.height
-    cast.ct, cast.yaw = a.ct + share * (b.ct - a.ct), a.yaw + share * (b.yaw - a.yaw)
-    cast.steered = a.steered + share * (b.steered - a.steered)
-    cast.intensity = a.intensity + share * (b.intensity - a.intensity)
-    cast.stirred = a.stirred + share * (b.stirred - a.stirred)
-    cast.inflow = a.inflow + share * (b.inflow - a.inflow)
-    cast.added, cast.top = a.added + share * (b.added - a.added), a.top + share * (b.top - a.top)
-    cast.bottom = a.bottom + share * (b.bottom - a.bottom)
-    cast.hub = a.hub + share * (b.hub - a.hub)
-    derive(p, cast)
+def blend(p: Any, a: Any, b: Any, share: float, wake: Any) -> None:
+    """Fill `wake` with the wake that is `share` of the way from `a` to `b`."""
+    wake.diameter, wake.height = a.diameter, a.height
+    wake.ct, wake.yaw = a.ct + share * (b.ct - a.ct), a.yaw + share * (b.yaw - a.yaw)
+    wake.effective_yaw = a.effective_yaw + share * (b.effective_yaw - a.effective_yaw)
+    wake.intensity = a.intensity + share * (b.intensity - a.intensity)
+    wake.yaw_mixing = a.yaw_mixing + share * (b.yaw_mixing - a.yaw_mixing)
+    wake.inflow = a.inflow + share * (b.inflow - a.inflow)
+    wake.added, wake.top = a.added + share * (b.added - a.added), a.top + share * (b.top - a.top)
+    wake.bottom = a.bottom + share * (b.bottom - a.bottom)
+    wake.hub = a.hub + share * (b.hub - a.hub)
+    fill_origin(p, wake)
 
 
 @compiled
-def origin(cast: Any) -> Origin:
-    widths = cast.width_y, cast.width_z
-    path = Path(cast.slope, cast.bend, cast.gain, cast.path_growth, *widths, cast.root_ct)
-    return Origin(cast.ct, cast.cos, cast.near_length, cast.growth, path)
+def origin(wake: Any) -> Origin:
+    widths = wake.width_y, wake.width_z
+    path = Path(wake.slope, wake.bend, wake.gain, wake.path_growth, *widths, wake.root_ct)
+    return Origin(wake.ct, wake.cos, wake.near_length, wake.growth, path)
 
 
 @compiled
-def meet(p: Any, cast: Any, rotor: Any, x: float, y: float, speed: float, ambient: float) -> None:
+def meet(p: Any, wake: Any, rotor: Any, x: float, y: float, speed: float, ambient: float) -> None:
     """Add a wake at a rotor that is `x` downwind of its source and `y` to the left."""
-    meet_by_column(p, cast, cast, cast, True, rotor, x, y, speed, ambient)
+    meet_by_column(p, wake, wake, wake, True, rotor, x, y, speed, ambient)
 
 
 @compiled
 def meet_by_column(
     p: Any,
     right: Any,
-    cast: Any,
+    wake: Any,
     left: Any,
     uniform: bool,
     rotor: Any,
@@ -159,12 +168,12 @@ def meet_by_column(
     ambient: float,
 ) -> None:
     """In FLORIS each column of a rotor's points has the turbulence of the source's same column."""
-    if x <= ABREAST or cast.ct <= 0:
+    if x <= ABREAST or wake.ct <= 0:
         return
     if p.curl:
-        curl.add_crossflow(cast, rotor, x, y)
-    scale, middle = 1 / cast.diameter, origin(cast)
-    x, y, z = x * scale, y * scale, (rotor.height - cast.height) * scale
+        curl.add_crossflow(wake, rotor, x, y)
+    scale, middle = 1 / wake.diameter, origin(wake)
+    x, y, z = x * scale, y * scale, (rotor.height - wake.height) * scale
     radius = rotor.diameter / 2 * scale
     sigmas = max(_NEGLIGIBLE, 3 * p.added_spread if p.added_turbulence == BECKER else 0.0)
     if uniform and abs(y) - radius > farthest_aside(p, middle, x, sigmas):
@@ -174,29 +183,29 @@ def meet_by_column(
         sections = (section, section, section)
         if not uniform:
             sections = (section_at(p, origin(right), x), section, section_at(p, origin(left), x))
-        overlap = _wake_on_grid(p, sections, rotor, y, z, radius, cast.inflow, speed)
+        overlap = _wake_on_grid(p, sections, rotor, y, z, radius, wake.inflow, speed)
     else:
         deficit = section.depth * mean_shape(p, section, y, z, radius)
-        rotor.loss[0, 0] = with_wake(p, rotor.loss[0, 0], deficit, cast.inflow)
+        rotor.loss[0, 0] = with_wake(p, rotor.loss[0, 0], deficit, wake.inflow)
     if p.rotor != GRID or p.added_turbulence != FLORIS:
         overlap = turbulence_overlap(p, section, x, y, z, radius, speed)
     elif x > TURBULENCE_LENGTH:
         overlap = 0.0
     if overlap > 0:
-        _add_turbulence(p, rotor, overlap * cast.added * x**p.added_distance, y, radius, ambient)
+        _add_turbulence(p, rotor, overlap * wake.added * x**p.added_distance, y, radius, ambient)
 
 
 @compiled
-def with_wake_at(p: Any, cast: Any, loss: float, x: float, y: float, height: float) -> float:
+def with_wake_at(p: Any, wake: Any, loss: float, x: float, y: float, height: float) -> float:
     """The running `loss` at a point after one more wake."""
-    if x <= ABREAST or cast.ct <= 0:
+    if x <= ABREAST or wake.ct <= 0:
         return loss
-    x, y, wake = x / cast.diameter, y / cast.diameter, origin(cast)
-    if abs(y) > farthest_aside(p, wake, x, _NEGLIGIBLE):
+    x, y, start = x / wake.diameter, y / wake.diameter, origin(wake)
+    if abs(y) > farthest_aside(p, start, x, _NEGLIGIBLE):
         return loss
-    section = section_at(p, wake, x)
-    decay = decay_at(section, y, (height - cast.height) / cast.diameter)
-    return with_wake(p, loss, section.depth * math.exp(-decay), cast.inflow)
+    section = section_at(p, start, x)
+    decay = decay_at(section, y, (height - wake.height) / wake.diameter)
+    return with_wake(p, loss, section.depth * math.exp(-decay), wake.inflow)
 
 
 @compiled

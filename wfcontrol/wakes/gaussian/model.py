@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.support.errors import DataError, require_known
+from blocks.support.errors import DataError, DesignError, require_known
 from blocks.support.numbers import Array
 from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
@@ -19,7 +19,7 @@ from wfcontrol.wakes.gaussian.encounters import reaches, rotor_deficits
 from wfcontrol.wakes.gaussian.parameters import Parameters
 from wfcontrol.wakes.gaussian.site import Site, reference_height, site_of
 from wfcontrol.wakes.gaussian.solver import DIRECTION, SPEED, solve_conditions, solve_points
-from wfcontrol.wakes.model import Encounters
+from wfcontrol.wakes.model import Encounters, WakeModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ class SteadyRotors(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class GaussianWake(Parameters):
+class GaussianWake(Parameters, WakeModel):
     """The yawed Gaussian wake of Bastankhah and Porte-Agel (2016). The defaults are FLORIS 4.7's.
 
     Methods take the wind's `direction` (deg), `speed` (m/s) and `turbulence` (a fraction), each a
@@ -185,11 +185,11 @@ class GaussianWake(Parameters):
         )
 
     def rotor_deficit(self, encounters: Encounters) -> Array:
-        """For `TurbulentFarm`: the mean loss of speed over each rotor, as a fraction."""
+        """As a `WakeModel`: the mean loss of speed over each rotor, as a fraction."""
         return rotor_deficits(self._record, *encounters)
 
     def reach(self, distance: Array, turbulence: float) -> Array:
-        """For `TurbulentFarm`: the farthest sideways (in diameters) that a wake acts."""
+        """As a `WakeModel`: the farthest sideways (in diameters) that a wake acts."""
         return reaches(self._record, distance, float(turbulence))
 
     def _one(self, farm: Farm, condition: dict[str, Any]) -> tuple[float, float, Array]:
@@ -201,6 +201,7 @@ class GaussianWake(Parameters):
         return one.wind[0, DIRECTION], one.wind[0, SPEED], one.yaw[0]
 
     def _site(self, farm: Farm) -> Site:
+        require_gaussian(self, "The steady solver")
         return site_of(farm, self.shear, self.reference_height, self.rotor == "grid")
 
     def _solve(self, site: Site, conditions: Batch, quantities: int) -> Array:
@@ -213,3 +214,17 @@ class GaussianWake(Parameters):
     def __repr__(self) -> str:
         changed = [f for f in fields(self) if getattr(self, f.name) != f.default]
         return f"GaussianWake({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in changed)})"
+
+
+def require_gaussian(wake: object, user: str) -> None:
+    """Refuse a wake that is only the shape of one, where a whole steady farm must be solved."""
+    if not isinstance(wake, GaussianWake):
+        raise DesignError(
+            f"{user} takes a GaussianWake, not {type(wake).__name__}. "
+            "Other wake models serve in TurbulentFarm and FlowPredictor"
+        )
+    if type(wake).rotor_deficit is not GaussianWake.rotor_deficit:
+        raise DesignError(
+            f"{user} solves the Gaussian wake's own equations, and would ignore "
+            f"{type(wake).__name__}.rotor_deficit"
+        )

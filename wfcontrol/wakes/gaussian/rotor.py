@@ -8,8 +8,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 from blocks.support.compiled import compiled
 from wfcontrol.wakes.gaussian.parameters import (
     BECKER,
@@ -23,17 +21,8 @@ from wfcontrol.wakes.gaussian.parameters import (
     SQUARES,
 )
 from wfcontrol.wakes.gaussian.shape import Section, decay_at
+from wfcontrol.wakes.model import DISC_Y, DISC_Z
 
-# 48 points of equal area, in four rings.
-DISC_Y, DISC_Z = np.ascontiguousarray(
-    np.transpose(
-        [
-            (ring + 0.5) / 4 * np.array([np.sin(angle), np.cos(angle)])
-            for ring in range(4)
-            for angle in np.linspace(0, 2 * np.pi, 3 * (2 * ring + 1), endpoint=False)
-        ]
-    )
-)
 NOTICEABLE = 0.05  # m/s; FLORIS counts a point as waked beyond this deficit
 TURBULENCE_LENGTH = 15 + 1e-9  # diameters; the margin makes a rotated grid round alike
 _TWO_SIGMAS = 0.02275

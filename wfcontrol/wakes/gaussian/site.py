@@ -14,11 +14,11 @@ from blocks.support.numbers import Array
 from wfcontrol.site.derating import derated_thrust_coefficient
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.curl import own_crossflow
-from wfcontrol.wakes.gaussian.rotor import DISC_Z
 from wfcontrol.wakes.gaussian.shape import cosine
+from wfcontrol.wakes.model import DISC_Z
 
 _FIXED = ("east", "north", "diameter", "height", "free", "mean_free", "top_shear", "bottom_shear")
-_OPERATING = ("x", "y", "yaw", "limit", "v", "w", "speed", "power", "available", "ct", "stirred")
+_OPERATING = ("x", "y", "yaw", "limit", "v", "w", "speed", "power", "available", "ct", "yaw_mixing")
 ROTOR = np.dtype(
     [(name, np.int64) for name in ("index", "first_row", "last_row", "waked")]
     + [(name, np.float64) for name in (*_FIXED, *_OPERATING)]

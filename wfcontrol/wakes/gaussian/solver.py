@@ -1,4 +1,4 @@
-"""The steady flow through a farm: each rotor in turn casts its wake on those behind it."""
+"""The steady flow through a farm: each rotor in turn sheds its wake on those behind it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 from wfcontrol.wakes.gaussian.interaction import (
-    CAST,
-    cast_wake,
-    derive,
+    WAKE,
+    fill_origin,
     meet_by_column,
+    shed_wake,
     with_wake_at,
 )
 from wfcontrol.wakes.gaussian.rotor import remaining
@@ -44,26 +44,26 @@ def signed_radians(degrees: float) -> float:
 
 @compiled
 def sweep(
-    p: Any, curves: Array, rotors: Array, casts: Array, first: int, last: int, wind: Array
+    p: Any, curves: Array, rotors: Array, wakes: Array, first: int, last: int, wind: Array
 ) -> float:
     """Treat the rotors from `first` up to `last`, and return their power (W).
 
-    `casts` has room for each rotor's wake, and two more.
+    `wakes` has room for each rotor's wake, and two more.
     """
     total, speed, ambient = 0.0, wind[SPEED], wind[TURBULENCE]
     for i in range(first, last):
-        source, cast, right, left = rotors[i], casts[i], casts[-2], casts[-1]
-        cast_wake(p, curves, source, speed, ambient, cast)
+        source, wake, right, left = rotors[i], wakes[i], wakes[-2], wakes[-1]
+        shed_wake(p, curves, source, speed, ambient, wake)
         total += source.power
         uniform = source.intensity[0] == source.intensity[1] == source.intensity[2]
         if not uniform:
-            casts[-2], casts[-1] = cast, cast
+            wakes[-2], wakes[-1] = wake, wake
             right.intensity, left.intensity = source.intensity[0], source.intensity[2]
-            derive(p, right)
-            derive(p, left)
+            fill_origin(p, right)
+            fill_origin(p, left)
         for j in range(i + 1, len(rotors)):
             x, y = rotors[j].x - source.x, rotors[j].y - source.y
-            meet_by_column(p, right, cast, left, uniform, rotors[j], x, y, speed, ambient)
+            meet_by_column(p, right, wake, left, uniform, rotors[j], x, y, speed, ambient)
     return total
 
 
@@ -80,14 +80,20 @@ def solve_conditions(
     results: Array,
 ) -> None:
     """Fill `results` (quantity, condition, turbine) in the order of `SteadyRotors`."""
-    p, rotors, casts = parameters[0], np.empty_like(site), np.empty(len(site) + 2, CAST)
+    p, rotors, wakes = parameters[0], np.empty_like(site), np.empty(len(site) + 2, WAKE)
     for k in range(start, stop):
         arrange(rotors, site, wind[k], yaw[k], limit[k])
-        sweep(p, curves, rotors, casts, 0, len(rotors), wind[k])
+        sweep(p, curves, rotors, wakes, 0, len(rotors), wind[k])
         for rank in range(len(rotors)):
             rotor = rotors[rank]
             intensity = (rotor.intensity[0] + rotor.intensity[1] + rotor.intensity[2]) / 3
-            values = rotor.power, rotor.available, rotor.ct, rotor.speed, intensity + rotor.stirred
+            values = (
+                rotor.power,
+                rotor.available,
+                rotor.ct,
+                rotor.speed,
+                intensity + rotor.yaw_mixing,
+            )
             for quantity in range(len(results)):
                 results[quantity, k, rotor.index] = values[quantity]
 
@@ -106,10 +112,10 @@ def solve_points(
     results: Array,
 ) -> None:
     """Fill `results` (condition, point) with the speed over the free one at that height."""
-    p, rotors, casts = parameters[0], np.empty_like(site), np.empty(len(site) + 2, CAST)
+    p, rotors, wakes = parameters[0], np.empty_like(site), np.empty(len(site) + 2, WAKE)
     for k in range(start, stop):
         arrange(rotors, site, wind[k], yaw[k], limit[k])
-        sweep(p, curves, rotors, casts, 0, len(rotors), wind[k])
+        sweep(p, curves, rotors, wakes, 0, len(rotors), wind[k])
         angle = math.radians(wind[k, DIRECTION])
         sin, cos = math.sin(angle), math.cos(angle)
         for m in range(len(points)):
@@ -119,5 +125,5 @@ def solve_points(
                     -sin * east - cos * north - rotors[i].x,
                     cos * east - sin * north - rotors[i].y,
                 )
-                loss = with_wake_at(p, casts[i], loss, x, y, height)
+                loss = with_wake_at(p, wakes[i], loss, x, y, height)
             results[k, m] = max(remaining(p, loss), 0.0)

@@ -13,7 +13,7 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind_rose import WindRose
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.pictures import draw_rose
 
 if TYPE_CHECKING:
@@ -64,7 +64,8 @@ def annual_energy(
     >>> annual_energy(Farm.grid(3, 3), GaussianWake(), rose)
     <AnnualEnergy: 1... GWh, wake loss ...%>
     """
-    if not isinstance(wake, GaussianWake) or not isinstance(rose, WindRose):
+    require_gaussian(wake, "annual_energy")
+    if not isinstance(rose, WindRose):
         raise DesignError("annual_energy takes a Farm, a GaussianWake and a WindRose")
     wind = rose.conditions["direction"], rose.conditions["speed"], rose.conditions["turbulence"]
     power = wake.power(farm, *wind, yaw(*wind) if callable(yaw) else yaw)

@@ -10,7 +10,7 @@ from blocks.support.numbers import Array, bounds, positive, vector
 from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.conditions import batch
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.steady.yaw_search import search
 
 _SIGMAS = np.arange(-2.0, 3.0)
@@ -49,8 +49,7 @@ def optimize_yaw(
     array([[20.,  0.],
            [ 0.,  0.]])
     """
-    if not isinstance(wake, GaussianWake):
-        raise DesignError("optimize_yaw takes a Farm and then a GaussianWake")
+    require_gaussian(wake, "optimize_yaw")
     site = wake._site(farm)
     wind, yaw, power = batch(len(farm), direction, speed, turbulence, 0.0, power_setpoint, online)
     offsets, weights = direction_samples(uncertainty)

@@ -13,7 +13,7 @@ import numpy as np
 
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
-from wfcontrol.wakes.gaussian.interaction import ABREAST, CAST
+from wfcontrol.wakes.gaussian.interaction import ABREAST, WAKE
 from wfcontrol.wakes.gaussian.solver import (
     DIRECTION,
     SPEED,
@@ -45,9 +45,9 @@ def search(
     yaw: Array,
 ) -> None:
     """Fill `yaw` (condition, turbine). The wind is off by `offsets` (deg) with these `weights`."""
-    casts = np.empty(len(site) + 2, CAST)
+    wakes = np.empty(len(site) + 2, WAKE)
     for k in range(start, stop):
-        problem = parameters, site, curves, casts, wind[k], limit[k], offsets, weights
+        problem = parameters, site, curves, wakes, wind[k], limit[k], offsets, weights
         yaw[k] = _best_yaw(problem, lowest, highest)
 
 
@@ -87,7 +87,7 @@ def _pass(
     problem: Any, work: Array, movers: Array, yaw: Array, lowest: Array, highest: Array, step: float
 ) -> bool:
     """Scan each mover's range or, with a `step`, refine it. Tells whether a scan moved any."""
-    parameters, site, curves, casts, wind, limit, offsets, _ = problem
+    parameters, site, curves, wakes, wind, limit, offsets, _ = problem
     samples, moved = len(offsets), False
     treated, upwind = np.zeros(samples, np.int64), np.zeros(samples)
     for turbine in movers:
@@ -98,7 +98,7 @@ def _pass(
                 turned = np.array([wind[DIRECTION] + offsets[s], wind[SPEED], wind[TURBULENCE]])
                 arrange(work[s], site, turned, yaw + offsets[s], limit)
                 treated[s], upwind[s], rank = 0, 0.0, _rank(work[s], turbine)
-            upwind[s] += sweep(parameters[0], curves, work[s], casts, treated[s], rank, wind)
+            upwind[s] += sweep(parameters[0], curves, work[s], wakes, treated[s], rank, wind)
             treated[s] = rank
 
         low, high, now = lowest[turbine], highest[turbine], yaw[turbine]
@@ -134,13 +134,13 @@ def _rank(rotors: Array, turbine: int) -> int:
 @compiled
 def _expected(problem: Any, work: Array, treated: Array, upwind: Array, angle: float) -> float:
     """The farm's mean power with the next turbine at `angle`, its nacelle fixed (eq. 4)."""
-    parameters, _, curves, casts, wind, _, offsets, weights = problem
+    parameters, _, curves, wakes, wind, _, offsets, weights = problem
     trial, total, count = work[-1], 0.0, work.shape[1]
     for s in range(len(offsets)):
         for rank in range(treated[s], count):
             trial[rank] = work[s, rank]
         trial[treated[s]].yaw = signed_radians(angle + offsets[s])
-        rest = sweep(parameters[0], curves, trial, casts, treated[s], count, wind)
+        rest = sweep(parameters[0], curves, trial, wakes, treated[s], count, wind)
         total += weights[s] * (upwind[s] + rest)
     return total
 

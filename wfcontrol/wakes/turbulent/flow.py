@@ -14,10 +14,9 @@ from blocks.support.numbers import Array, positive
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions
-from wfcontrol.wakes.gaussian import presets
-from wfcontrol.wakes.gaussian.model import GaussianWake
-from wfcontrol.wakes.model import Merge, WakeModel, merged
+from wfcontrol.wakes.model import Merge, WakeModel, deficits_of, merged
 from wfcontrol.wakes.pairs import Pairs
+from wfcontrol.wakes.shapes.table import WAKE_MODELS, wake_model
 from wfcontrol.wakes.turbulent.trail import Trail
 from wfcontrol.wakes.turbulent.turbulence import (
     LATERAL_INTENSITY,
@@ -38,7 +37,8 @@ class FlowPhysics:
     Parameters
     ----------
     wake
-        The shape of one wake at an instant. Meandering spreads it further.
+        The shape of one wake at an instant, which meandering spreads further: a `WakeModel`, or
+        "gaussian", "jensen" or "frandsen".
     merge
         Deficits add as "squares" or as a plain "sum".
     wake_speed
@@ -56,7 +56,7 @@ class FlowPhysics:
         A factor on the rate at which eddies lose their shape; 0 is frozen turbulence.
     """
 
-    wake: WakeModel = field(default_factory=lambda: GaussianWake(**presets.INSTANTANEOUS))
+    wake: WakeModel = field(default_factory=lambda: WAKE_MODELS["gaussian"])
     merge: Merge = "squares"
     wake_speed: float = 0.74
     added_turbulence: float = 0.0
@@ -66,6 +66,7 @@ class FlowPhysics:
     eddy_decay: float = 1.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "wake", wake_model(self.wake))
         positive(self.wake_speed, "wake_speed")
         for name in ("added_turbulence", "added_mixing", "crossflow", "yaw_loss", "eddy_decay"):
             positive(getattr(self, name), name, or_zero=True)
@@ -89,8 +90,8 @@ class Flow:
         lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean()])
         self._components = 3 if physics.added_turbulence else 2
         self._field = TurbulenceField(farm, lengths[: self._components], wind.direction, rng)
-        self._cargo = np.zeros((len(farm), 5))
-        self.trail = Trail(farm, physics.wake, wind.direction, self._cargo)
+        self._shedding = np.zeros((len(farm), 5))
+        self.trail = Trail(farm, physics.wake, wind.direction, self._shedding)
         self.advance(0.0, wind)
 
     def advance(self, duration: float, wind: Conditions) -> None:
@@ -100,7 +101,7 @@ class Flow:
         decay = physics.eddy_decay * ambient
         decays = np.array([decay, decay, _WAKE_EDDY_INTENSITY])
         self._field.advance(distance, wind.direction, decays[: self._components])
-        self.trail.advance(physics.wake_speed * distance, wind.direction, self._cargo)
+        self.trail.advance(physics.wake_speed * distance, wind.direction, self._shedding)
         self._wind = wind
 
         fluctuations = self._field.at_rotors()
@@ -128,7 +129,7 @@ class Flow:
         lateral_decay = max(LATERAL_INTENSITY * physics.eddy_decay * ambient, 1e-9)
         meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
         encounters, inflow = self.trail.encounters(pairs, meander_length)
-        deficits = physics.wake.rotor_deficit(encounters) * inflow
+        deficits = deficits_of(physics.wake, encounters) * inflow
         deficit = np.minimum(merged(deficits, pairs.target, len(gust), physics.merge), 1.0)
         steered = merged(deficits * np.sin(encounters.yaw), pairs.target, len(gust), "sum")
 
@@ -144,7 +145,7 @@ class Flow:
         wind, stride = self._wind, 2 * self.trail.spacing
         duration = stride / (self._physics.wake_speed * wind.speed) if wind.speed > 0 else 0.0
         meet()
-        self.trail.fill(self._cargo)
+        self.trail.fill(self._shedding)
         for _ in range(math.ceil(1.2 * self.trail.length / stride) + 3):
             self.advance(duration, wind)
             meet()
@@ -152,6 +153,6 @@ class Flow:
     def shed(self, thrust_coefficient: Array, misalignment: Array) -> None:
         """Note how the rotors act on the flow: cT as if unyawed, and the misalignment (deg)."""
         drift = self._sideways / self._physics.wake_speed
-        self._cargo = np.column_stack(
+        self._shedding = np.column_stack(
             [thrust_coefficient, np.radians(misalignment), self._turbulence, self._forward, drift]
         )

@@ -30,7 +30,7 @@ class Trail:
     turbines find its parcel without a search.
     """
 
-    def __init__(self, farm: Farm, wake: WakeModel, direction: float, cargo: Array) -> None:
+    def __init__(self, farm: Farm, wake: WakeModel, direction: float, shedding: Array) -> None:
         self._wake, self._diameter = wake, farm.diameter
         self._neighbours = Pairs.within_wake_length(farm)
         longest = np.hypot(*self._neighbours.gap.T) * farm.diameter[self._neighbours.source]
@@ -43,32 +43,32 @@ class Trail:
         self._position, self._lead, self._head = np.zeros(2), 0.0, slots - 1
         behind = self.spacing * np.arange(1 - slots, 1)
         self._shed_at = np.outer(behind, wind_axes(direction)[0])
-        self._parcels = np.tile(cargo[:, None, :], (1, slots, 1))
-        self._last_cargo = cargo
+        self._parcels = np.tile(shedding[:, None, :], (1, slots, 1))
+        self._last_shed = shedding
         # For each parcel: the wind direction, and the largest drift and turbulence among turbines.
-        self._extremes = np.tile(_extremes(direction, cargo), (slots, 1))
+        self._extremes = np.tile(_extremes(direction, shedding), (slots, 1))
         self._choose_pairs()
 
-    def fill(self, cargo: Array) -> None:
-        """Give every parcel this cargo, without its drift, as after a long steady wind."""
-        self._parcels[:], self._last_cargo = cargo[:, None, :], cargo
+    def fill(self, shedding: Array) -> None:
+        """Give every parcel these values, without its drift, as after a long steady wind."""
+        self._parcels[:], self._last_shed = shedding[:, None, :], shedding
         self._parcels[..., DRIFT] = 0.0
-        self._extremes[:, 2] = cargo[:, TURBULENCE].max()
+        self._extremes[:, 2] = shedding[:, TURBULENCE].max()
         self._choose_pairs()
 
-    def advance(self, distance: float, direction: float, cargo: Array) -> None:
-        """Carry the parcels `distance` (m) downwind; `cargo` (turbine, 5) is what is shed now."""
+    def advance(self, distance: float, direction: float, shedding: Array) -> None:
+        """Carry the parcels `distance` (m) downwind; `shedding` (turbine, 5) is what is shed now."""
         step = distance * wind_axes(direction)[0]
         due = np.arange(self.spacing - self._lead, distance, self.spacing)
         for share in due[-len(self._shed_at) :] / distance if len(due) else ():
             self._head = (self._head + 1) % len(self._shed_at)
             self._shed_at[self._head] = self._position + share * step
-            self._parcels[:, self._head] = self._last_cargo + share * (cargo - self._last_cargo)
+            self._parcels[:, self._head] = self._last_shed + share * (shedding - self._last_shed)
             self._extremes[self._head] = _extremes(direction, self._parcels[:, self._head])
         self._lead += distance - self.spacing * len(due)
-        self._position, self._last_cargo = self._position + step, cargo
+        self._position, self._last_shed = self._position + step, shedding
 
-        heading, drift, turbulence = _extremes(direction, cargo)
+        heading, drift, turbulence = _extremes(direction, shedding)
         turned = abs(float(angle_difference(heading, self._direction)))
         if turned > self._turn or drift > self._drift or turbulence > self._turbulence:
             self._choose_pairs(heading, drift, turbulence)
@@ -98,8 +98,8 @@ class Trail:
         )
 
 
-def _extremes(direction: float, cargo: Array) -> tuple[float, float, float]:
-    return direction, np.abs(cargo[:, DRIFT]).max(), cargo[:, TURBULENCE].max()
+def _extremes(direction: float, shedding: Array) -> tuple[float, float, float]:
+    return direction, np.abs(shedding[:, DRIFT]).max(), shedding[:, TURBULENCE].max()
 
 
 @compiled
