@@ -12,6 +12,7 @@ from blocks.interface.block import Block, Outputs, Signals
 from blocks.library.filters import LowPass
 from blocks.library.mpc.nonlinear import NonlinearMPC
 from blocks.support.errors import DesignError
+from blocks.support.lengths import in_seconds, takes_lengths
 from blocks.support.numbers import Array, positive, whole_samples
 from wfcontrol.models.row_model import RowModel
 from wfcontrol.wakes.rows.equations import Tracking, tracking_cost
@@ -30,9 +31,11 @@ class RowMPC(Diagram):
 
     Parameters
     ----------
-    horizon, step
-        How far it looks ahead, and how long each planned move lasts (s).
-    lag
+    horizon_time, horizon_steps, horizon
+        How far it looks ahead: in seconds, or in planned moves. `horizon` is the first.
+    step_time, step
+        How long each planned move lasts (s).
+    lag_time, lag
         The time constant (s) with which the thrust follows the planned commands, on top of the
         turbines' own. The authors' software has 120.
     preview
@@ -59,6 +62,7 @@ class RowMPC(Diagram):
     7.0
     """
 
+    @takes_lengths("horizon", "step", "lag")
     def __init__(
         self,
         model: RowModel,
@@ -71,9 +75,16 @@ class RowMPC(Diagram):
         thrust_weight: float = 0.1,
         urgency: float = 30.0,
         trend_time: float = 3.0,
+        horizon_steps: int | None = None,
+        horizon_time: float | None = None,
+        step_time: float | None = None,
+        lag_time: float | None = None,
     ) -> None:
         if not isinstance(model, RowModel):
             raise DesignError(f"RowMPC takes a RowModel, not {type(model).__name__}")
+        step = in_seconds("step", step, None, step_time, None)
+        horizon = in_seconds("horizon", horizon, horizon_steps, horizon_time, step)
+        lag = in_seconds("lag", lag, None, lag_time, None)
         moves, full = (
             whole_samples(horizon, positive(step, "step"), "The horizon"),
             model.full_thrust,

@@ -25,12 +25,13 @@ if TYPE_CHECKING:
 
 
 def wake_tracking_weights(
-    diameter: float, speed: float, distance: float = 3.0
+    diameter: float, speed: float, distance: float = 3.0, *, distance_diameters: float | None = None
 ) -> tuple[control.TransferFunction, control.TransferFunction]:
     """w_s and w_u of Raach et al., for a plant in metres per degree.
 
-    The bandwidth is 1 / (2 T), with T the wake's travel time over `distance` rotor diameters at
-    a wind `speed` (m/s). The yaw is bounded by 0.5 rad/m, and rolls off from 0.01 and 0.1 rad/s.
+    The bandwidth is 1 / (2 T), with T the wake's travel time over `distance_diameters` (3 by
+    default; also spelled `distance`) behind a rotor of this `diameter` (m), at a wind `speed`
+    (m/s). The yaw is bounded by 0.5 rad/m, and rolls off from 0.01 and 0.1 rad/s.
 
     Examples
     --------
@@ -38,6 +39,10 @@ def wake_tracking_weights(
     >>> round(float(w_s.num[0][0][1]), 5)
     0.00633
     """
+    if distance_diameters is not None:
+        if distance != 3.0:
+            raise DesignError("distance and distance_diameters set the same length: give only one")
+        distance = distance_diameters
     x = np.linspace(0, positive(distance, "The distance"), 2001)
     wake_speed = positive(speed, "The wind speed") * (1 - 0.25 * (1 + 2 / np.pi * np.arctan(2 * x)))
     travel_time = positive(diameter, "The diameter") * float(np.trapezoid(1 / wake_speed, x))

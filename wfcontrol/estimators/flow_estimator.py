@@ -7,6 +7,7 @@ import math
 from blocks.diagram.diagram import Diagram
 from blocks.library.filters import IntervalMean
 from blocks.support.errors import DesignError
+from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import count, positive
 from wfcontrol.estimators.flow_filter import FlowFilter
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
@@ -20,16 +21,16 @@ class FlowEstimator(Diagram):
     reads `online` if that is there. Its estimates are means over the sample that is starting:
 
     - `wind_speed_estimate` (m/s) and `available_power_estimate` (W);
-    - `wind_speed_forecast` and `available_power_forecast`, of `horizon` + 1 steps, for turbines
-      that keep the power `forecast_power` (W) of the last sample;
+    - `wind_speed_forecast` and `available_power_forecast`, of `horizon_steps` + 1 steps, for
+      turbines that keep the power `forecast_power` (W) of the last sample;
     - `model_speed` and `model_direction`, the wind that sets the delays, and `model_updated`.
 
     Parameters
     ----------
     model
         The predictor to start from.
-    horizon
-        In the model's samples.
+    horizon_steps, horizon_time, horizon
+        How far the forecasts reach: in the model's samples, or in seconds. `horizon` is the first.
     noise
         The filter's tuning.
     update_limit
@@ -50,25 +51,32 @@ class FlowEstimator(Diagram):
     (121, 11, 3)
     """
 
+    @takes_lengths("horizon")
     def __init__(
         self,
         model: FlowPredictor,
-        horizon: int = 10,
+        horizon: int | None = 10,
         *,
         noise: FlowNoise | None = None,
         update_limit: float = 0.25,
         direction_limit: float = 2.0,
         kalman: bool = True,
         measurement_dt: float = 1.0,
+        horizon_steps: int | None = None,
+        horizon_time: float | None = None,
     ) -> None:
         if not isinstance(model, FlowPredictor):
             raise DesignError(f"FlowEstimator takes a FlowPredictor, not {type(model).__name__}")
         if update_limit != math.inf:
             update_limit = positive(update_limit, "update_limit", or_zero=True)
+        # Unlike a controller's, this horizon may be zero.
+        steps = horizon if horizon_steps is None else horizon_steps
+        if horizon_time is not None:
+            steps = in_steps("horizon", None, None, horizon_time, model.dt) if horizon_time else 0
         flow_filter = FlowFilter(
             model,
             noise or FlowNoise(),
-            count(horizon, "The horizon (in samples)", least=0),
+            count(steps, "The horizon (in samples)", least=0),
             update_limit,
             positive(direction_limit, "direction_limit", or_zero=True),
             kalman,

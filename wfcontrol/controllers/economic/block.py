@@ -13,6 +13,7 @@ from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.support.angles import angle_difference, wrap_compass
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import in_seconds, takes_lengths
 from blocks.support.numbers import Array, positive, whole_samples
 from wfcontrol.controllers.economic.plan import HOLD, Plan, yaw_basis
 from wfcontrol.controllers.economic.solvers import search, swarm
@@ -51,11 +52,15 @@ class EconomicMPC(Block):
     ----------
     model
         Gives the wake, the turbulence, the yaw rate and the sample period.
-    horizon
-        The time (s) whose energy counts (eq. 2); or "shifted", which counts each turbine's
-        power from the moment that a move reaches it.
-    period, action_horizon, step
-        The times (s) between decisions, in which a move must end, and between predicted powers.
+    horizon_time, horizon_steps, horizon
+        The time whose energy counts (eq. 2): in seconds, or in predicted steps. `horizon` is the
+        first. "shifted" counts each turbine's power from the moment that a move reaches it.
+    action_horizon_time, action_horizon_steps, action_horizon
+        Likewise, the time in which a move must end.
+    period
+        The time (s) between decisions.
+    step_time, step
+        The time (s) between predicted powers.
     yaw_limit
         The misalignment (deg) at which power counts half (eq. 5). Plans stay a little below it.
     travel_price
@@ -63,7 +68,7 @@ class EconomicMPC(Block):
     uncertainty
         Maximise the expected energy, for a direction that is off by the filter's spread and
         varies by this standard deviation (deg) besides. None trusts the estimate.
-    lead
+    lead_time, lead
         The wind is taken to turn on at `direction_rate` for this long (s), and then to persist.
     solver
         "search" starts from the last plan or the steady optimum, whichever is worth more. "swarm"
@@ -78,6 +83,7 @@ class EconomicMPC(Block):
     True
     """
 
+    @takes_lengths("horizon", "action_horizon", "step", "lead")
     def __init__(
         self,
         model: FLORIDyn,
@@ -91,10 +97,24 @@ class EconomicMPC(Block):
         uncertainty: float | None = None,
         lead: float = 0.0,
         solver: Literal["search", "swarm"] = "search",
+        horizon_steps: int | None = None,
+        horizon_time: float | Literal["shifted"] | None = None,
+        action_horizon_steps: int | None = None,
+        action_horizon_time: float | None = None,
+        step_time: float | None = None,
+        lead_time: float | None = None,
     ) -> None:
         if not isinstance(model, FLORIDyn):
             raise DesignError(f"EconomicMPC takes a FLORIDyn, not {type(model).__name__}")
         require_known([solver], _SOLVERS, "The solver")
+        step = in_seconds("step", step, None, step_time, None)
+        if horizon_time == "shifted":
+            horizon, horizon_time = "shifted", None
+        horizon = in_seconds("horizon", horizon, horizon_steps, horizon_time, step)
+        action_horizon = in_seconds(
+            "action_horizon", action_horizon, action_horizon_steps, action_horizon_time, step
+        )
+        lead = in_seconds("lead", lead, None, lead_time, None)
         self.model, self.dt, self._solve, farm = model, model.dt, _SOLVERS[solver], model.farm
         self._stride = whole_samples(period, model.dt, "The period")
         self._step, self._action = positive(step, "step"), action_horizon

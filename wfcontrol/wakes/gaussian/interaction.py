@@ -46,23 +46,14 @@ WAKE = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *(
-                "diameter",
-                "height",
-                "ct",
-                "yaw",
-                "effective_yaw",
-                "intensity",
-                "yaw_mixing",
-                "inflow",
-            ),
-            *("added", "top", "bottom", "hub"),
+            *("diameter", "height", "ct", "yaw", "effective_yaw", "intensity", "yaw_mixing"),
+            *("inflow", "added", "top", "bottom", "hub"),
             *("cos", "near_length", "growth"),
             *("slope", "bend", "gain", "path_growth", "width_y", "width_z", "root_ct"),
         )
     ]
 )
-"""A stopped rotor's has no `ct`. `effective_yaw` is the yaw with secondary steering, `yaw_mixing` the
+"""A stopped rotor's has no `ct`. `effective_yaw` includes secondary steering, `yaw_mixing` is the
 turbulence that yaw adds, and `inflow` the rotor's speed over its free one. `added` is the added
 turbulence at one diameter, the next three are vortices, and the rest is the `Origin`."""
 

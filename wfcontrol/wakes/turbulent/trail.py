@@ -57,7 +57,7 @@ class Trail:
         self._choose_pairs()
 
     def advance(self, distance: float, direction: float, shedding: Array) -> None:
-        """Carry the parcels `distance` (m) downwind; `shedding` (turbine, 5) is what is shed now."""
+        """Carry the parcels `distance` (m) downwind; the rotors are `shedding` (turbine, 5)."""
         step = distance * wind_axes(direction)[0]
         due = np.arange(self.spacing - self._lead, distance, self.spacing)
         for share in due[-len(self._shed_at) :] / distance if len(due) else ():
