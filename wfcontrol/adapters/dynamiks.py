@@ -18,7 +18,8 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import Actuators, Rotors
+from wfcontrol.turbines.model import TurbineModel
+from wfcontrol.turbines.rotors import Rotors
 
 _YAW_LOSS = 3.0  # as for the turbines that come with Dynamiks
 _FLOW_STEP = 3.0  # s, in which a particle moves about its own spacing
@@ -40,7 +41,7 @@ class Dynamiks(FarmPlant):
         wind: Wind,
         dt: float = 1.0,
         *,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
         initial_heading: ArrayLike | None = None,
     ) -> None:
@@ -50,8 +51,12 @@ class Dynamiks(FarmPlant):
         if wind.at(0.0).speed < 3:
             raise DesignError("Dynamiks needs 3 m/s or more at the start")
 
+    @property
+    def _yaw_loss(self) -> float:
+        return _YAW_LOSS
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_Flow, Rotors]:
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, _YAW_LOSS)
+        rotors = self._rotors()
         return _Flow(self.farm, wind, rotors, self.dt, int(rng.integers(2**31))), rotors
 
     def _advance(self, flow: _Flow, rotors: Rotors, wind: Conditions) -> None:

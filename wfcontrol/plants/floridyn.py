@@ -18,7 +18,8 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import Actuators, Rotors
+from wfcontrol.turbines.model import UNLIMITED, TurbineModel
+from wfcontrol.turbines.rotors import Rotors
 from wfcontrol.wakes.floridyn.chains import EAST, FLOW_NORTH, NORTH, SPEED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
@@ -79,7 +80,7 @@ class FLORIDyn(FarmPlant):
         *,
         wake: GaussianWake | None = None,
         physics: FLORIDynPhysics | None = None,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
         initial_heading: ArrayLike | None = None,
     ) -> None:
@@ -110,10 +111,20 @@ class FLORIDyn(FarmPlant):
         start = self._hub_wind(first, 0.0, first) if wind is None else wind, heading, limit
         return DynamicFlow(self.farm, self.wake, self.physics, self.dt, start, members)
 
+    @property
+    def _yaw_loss(self) -> float:
+        return self.wake.power_exponent
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_Flow, Rotors]:
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, self.wake.power_exponent)
-        flow = _Flow(self.start_flow(rotors.heading, rotors.power_limit))
-        rotors.meet(flow.speed, flow.direction)
+        rotors = self._rotors()
+        limit = np.full(len(self.farm), UNLIMITED)
+        # Each pass settles one more row of turbines whose limit depends on their wind.
+        for _ in range(len(self.farm) + 1):
+            flow = _Flow(self.start_flow(rotors.heading, limit))
+            rotors.meet(flow.speed, flow.direction)
+            limit, before = rotors.power_limit, limit
+            if np.allclose(limit, before, rtol=1e-4):
+                break
         return flow, rotors
 
     def _advance(self, flow: _Flow, rotors: Rotors, wind: Conditions) -> None:

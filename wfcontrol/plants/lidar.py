@@ -37,8 +37,10 @@ class Lidar(Attachment):
         Any plant with a `farm` and `flow_at`, such as `TurbulentFarm`, `WFSim` or another `Lidar`.
     turbine
         Its index in the farm.
+    distance_diameters, width_diameters
+        Where the line is and how long, in rotor diameters; by default 3.
     distance, width
-        Where the line is and how long, in rotor diameters.
+        Other spellings of those two.
     beams, period
         The number of points, and the time (s) of one scan.
     sweep
@@ -80,13 +82,17 @@ class Lidar(Attachment):
         range_weighting: float = 0.0,
         direction: float | None = None,
         output: str = "line_of_sight",
+        distance_diameters: float | None = None,
+        width_diameters: float | None = None,
     ) -> None:
         self._hold(plant)
+        distance = _diameters("distance", distance, distance_diameters)
+        width = _diameters("width", width, width_diameters)
         if count(turbine, "The lidar's turbine", least=0) >= len(self.farm):
             raise DesignError(f"The farm has no turbine {turbine}; they count from 0")
         size, beams = self.farm.diameter[turbine], count(beams, "beams", least=2)
-        self.range = positive(distance, "The lidar's distance") * size
-        self.offsets = np.linspace(-0.5, 0.5, beams) * positive(width, "The lidar's width") * size
+        self.range = distance * size
+        self.offsets = np.linspace(-0.5, 0.5, beams) * width * size
         self.period, self._samples = period, whole_samples(period, plant.dt, "The lidar's period")
         self._sweep, self._sensor = sweep, sensor or Sensor(noise=0.1)
 
@@ -133,3 +139,9 @@ class Lidar(Attachment):
         ax = self.plant.plot_flow(state.plant, ax)
         ax.plot(*self._points.mean(axis=1)[:, :2].T, ".", color="firebrick", markersize=2)
         return ax
+
+
+def _diameters(name: str, bare: float, spelled: float | None) -> float:
+    if spelled is not None and bare != 3.0:
+        raise DesignError(f"{name} and {name}_diameters set the same length: give only one")
+    return positive(bare if spelled is None else spelled, f"The lidar's {name}")

@@ -17,7 +17,9 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.derating import induction_at
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import Actuators, Rotors
+from wfcontrol.turbines.actuators import Actuators
+from wfcontrol.turbines.model import TurbineModel
+from wfcontrol.turbines.rotors import Rotors
 
 
 @dataclass
@@ -49,14 +51,18 @@ class RowFarm(FarmPlant):
         dt: float = 1.0,
         *,
         expansion: ArrayLike = 0.05,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
     ) -> None:
         super().__init__(farm, wind, dt, actuators, sensors or Sensors.ideal(), None)
         self.model = RowModel(farm, wind, dt, expansion=expansion, actuators=Actuators(lag=0))
 
+    @property
+    def _yaw_loss(self) -> float:
+        return 2.0
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_RowFlow, Rotors]:
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, 2.0)
+        rotors = self._rotors()
         flow = _RowFlow(
             self.model.initial_state(rng),
             np.array(self.model.full_thrust),

@@ -19,7 +19,8 @@ from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import Actuators, Rotors
+from wfcontrol.turbines.model import TurbineModel
+from wfcontrol.turbines.rotors import Rotors
 from wfcontrol.wakes.gaussian.model import GaussianWake
 
 
@@ -50,7 +51,7 @@ class SteadyFarm(FarmPlant):
         dt: float = 1.0,
         *,
         wake: GaussianWake | None = None,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
         initial_heading: ArrayLike | None = None,
     ) -> None:
@@ -59,8 +60,12 @@ class SteadyFarm(FarmPlant):
             raise DesignError(f"SteadyFarm takes a GaussianWake, not {type(wake).__name__}")
         self.wake = wake or GaussianWake()
 
+    @property
+    def _yaw_loss(self) -> float:
+        return self.wake.power_exponent
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_SteadyFlow, Rotors]:
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, self.wake.power_exponent)
+        rotors = self._rotors()
         flow = _SteadyFlow(np.full(len(self.farm), wind.speed), np.zeros(len(self.farm)), {})
         self._advance(flow, rotors, wind)
         return flow, rotors
@@ -69,13 +74,15 @@ class SteadyFarm(FarmPlant):
         flow.direction = wrap_compass(np.full(len(self.farm), wind.direction))
         # A limit on thrust becomes one on power at the last sample's speeds.
         rotors.meet(flow.speed, flow.direction)
-        flow.condition = {
-            **wind._asdict(),
-            "yaw": angle_difference(wind.direction, rotors.heading),
-            "power_setpoint": rotors.power_limit,
-        }
-        flow.speed = self.wake.solve(self.farm, **flow.condition).speed[0]
-        rotors.meet(flow.speed, flow.direction)
+        yaw = angle_difference(wind.direction, rotors.heading)
+        # Each pass settles one more row of turbines whose limit depends on their wind.
+        for _ in range(len(self.farm) + 1):
+            limit = rotors.power_limit
+            flow.condition = {**wind._asdict(), "yaw": yaw, "power_setpoint": limit}
+            flow.speed = self.wake.solve(self.farm, **flow.condition).speed[0]
+            rotors.meet(flow.speed, flow.direction)
+            if rotors.states_its_limit or np.allclose(limit, rotors.power_limit, rtol=1e-4):
+                break
 
     def _velocity(self, flow: _SteadyFlow, points: Array) -> Array:
         places = points + np.array([self.farm.x.mean(), self.farm.y.mean(), 0.0])

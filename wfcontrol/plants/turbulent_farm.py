@@ -16,7 +16,8 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import UNLIMITED, Actuators, Rotors
+from wfcontrol.turbines.model import UNLIMITED, TurbineModel
+from wfcontrol.turbines.rotors import Rotors
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.shapes.table import is_built_in
 from wfcontrol.wakes.turbulent.flow import Flow, FlowPhysics
@@ -65,16 +66,20 @@ class TurbulentFarm(FarmPlant):
         dt: float = 1.0,
         *,
         physics: FlowPhysics | None = None,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
         initial_heading: ArrayLike | None = None,
     ) -> None:
         super().__init__(farm, wind, dt, actuators, sensors or Sensors(), initial_heading)
         self.physics = physics or FlowPhysics()
 
+    @property
+    def _yaw_loss(self) -> float:
+        return self.physics.yaw_loss
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[Flow, Rotors]:
         flow = Flow(self.farm, self.physics, wind, rng)
-        rotors = Rotors(self.farm, self.actuators, self._initial_heading, self.physics.yaw_loss)
+        rotors = self._rotors()
         flow.develop(lambda: _meet(flow, rotors))
         return flow, rotors
 

@@ -6,36 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocks.interface.block import Signals
-from blocks.support.angles import angle_difference
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
+from wfcontrol.plants.discs import Discs, IdealDiscs
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.farm import Farm
-from wfcontrol.site.turbine import AIR_DENSITY
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.actuators import Actuators, Drives
+from wfcontrol.turbines.actuators import is_plain_lag
+from wfcontrol.turbines.model import TurbineModel
 from wfcontrol.wakes.wfsim.disc_flow import DiscFlow, WFSimPhysics
-
-_GREEDY_LOADING = 2.0  # CT' at Betz's optimum
-
-
-class Discs(Drives):
-    """Actuator discs, whose thrust coefficient CT' is the most that their limits allow."""
-
-    loading: Array
-
-    def meet(self, flow: DiscFlow, power_factor: float) -> None:
-        farm, (squared, cubed) = self._farm, flow.disc_speeds(self.heading)
-        per_loading = 0.5 * AIR_DENSITY * self._area * np.array([power_factor * cubed, squared])
-        per_loading = np.maximum(per_loading, 1e-9)
-        greedy = np.minimum(_GREEDY_LOADING, farm.rated_power / per_loading[0]) * self._online
-        self._unlimited = greedy * per_loading
-        self.loading = np.minimum(self._fraction * greedy, (self._limits / per_loading).min(axis=0))
-        self.power, self.thrust = self.loading * per_loading
-        self.available_power = self._unlimited[0]
-        flow.observe(self.loading)
-        self.misalignment = angle_difference(flow.direction, self.heading)
 
 
 class WFSim(FarmPlant):
@@ -43,8 +23,8 @@ class WFSim(FarmPlant):
 
     It has the ports of `TurbulentFarm`, and starts from the steady flow. The inflow is uniform,
     so the wind's turbulence plays no part; a crosswind is a turn of the wind, by up to 30 degrees.
-    Of a turbine, only the diameter and the rated power count, and its position is rounded
-    to the grid.
+    A turbine's position is rounded to the grid. With `Actuators` it is an ideal disc, of which
+    only the diameter and the rated power count; any other model gives the disc its thrust.
 
     Parameters
     ----------
@@ -72,7 +52,7 @@ class WFSim(FarmPlant):
         dt: float = 1.0,
         *,
         physics: WFSimPhysics | None = None,
-        actuators: Actuators | None = None,
+        actuators: TurbineModel | None = None,
         sensors: Sensors | None = None,
         initial_heading: ArrayLike | None = None,
     ) -> None:
@@ -80,14 +60,19 @@ class WFSim(FarmPlant):
         self.physics = physics or WFSimPhysics()
         DiscFlow(farm, self.physics, wind.at(0.0))  # Refuses a grid that is too large.
 
+    @property
+    def _yaw_loss(self) -> float:
+        return 3.0  # of a disc, which feels the speed along its axis
+
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[DiscFlow, Discs]:
         flow = DiscFlow(self.farm, self.physics, wind)
-        discs = Discs(self.farm, self.actuators, self._initial_heading)
-        discs.meet(flow, self.physics.power_factor)
+        kind = IdealDiscs if is_plain_lag(self.actuators) else Discs
+        discs = kind(self.farm, self.actuators, self._initial_heading, self._yaw_loss)
+        discs.load(flow, self.physics.power_factor)
         for iteration in range(1, 201):
             # Full thrust on the undisturbed flow would stop it, so the thrust comes in gently.
             change = flow.relax(discs.loading * min(iteration / 5, 1.0), discs.heading)
-            discs.meet(flow, self.physics.power_factor)
+            discs.load(flow, self.physics.power_factor)
             if iteration > 5 and change < 1e-5:
                 return flow, discs
         # With little mixing the iteration finds no rest, so the wind blows through twice instead.
@@ -97,7 +82,7 @@ class WFSim(FarmPlant):
 
     def _advance(self, flow: DiscFlow, discs: Discs, wind: Conditions) -> None:
         flow.advance(self.dt, wind, discs.loading, discs.heading)
-        discs.meet(flow, self.physics.power_factor)
+        discs.load(flow, self.physics.power_factor)
 
     def _velocity(self, flow: DiscFlow, points: Array) -> Array:
         return flow.at(points)

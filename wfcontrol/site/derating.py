@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from blocks.support.numbers import Array
-
 # Towards a = 1/3 the slope of thrust against power grows without bound.
 _LARGEST_INDUCTION = 0.3
 
@@ -26,16 +24,17 @@ def derated_thrust_coefficient(full: Any, power_fraction: Any) -> Any:
     return full * a * (1 - a) / (top * (1 - top))
 
 
-def power_fraction_at(full: Array, thrust_fraction: Array) -> Array:
+@register_jitable
+def power_fraction_at(full: Any, thrust_fraction: Any) -> Any:
     """The inverse: the fraction of the available power at a fraction of the full thrust."""
     top = induction_at(full)
-    fraction = np.clip(thrust_fraction, 0.0, 1.0)
+    fraction = np.minimum(np.maximum(thrust_fraction, 0.0), 1.0)
     a = (1 - np.sqrt(1 - fraction * 4 * top * (1 - top))) / 2
-    return np.where(fraction < 1, fraction * (1 - a) / (1 - top), 1.0)
+    return (fraction < 1) * fraction * (1 - a) / (1 - top) + (fraction >= 1)
 
 
 @register_jitable
-def induction_at(thrust_coefficient: Array) -> Array:
+def induction_at(thrust_coefficient: Any) -> Any:
     """The axial induction, kept where derating is well defined."""
     a = (1 - np.sqrt(1 - np.minimum(thrust_coefficient, 1.0))) / 2
     return np.minimum(np.maximum(a, 1e-9), _LARGEST_INDUCTION)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
@@ -90,10 +91,10 @@ class Farm(Rotor):
     def __len__(self) -> int:
         return len(self.x)
 
-    @property
-    def area(self) -> Array:
+    @cached_property
+    def area(self) -> Array:  # type: ignore[override]
         """Swept area (m^2) of each turbine."""
-        return np.pi * self.diameter**2 / 4
+        return read_only(np.pi * self.diameter**2 / 4)
 
     @cached_property
     def positions(self) -> Array:
@@ -129,6 +130,16 @@ class Farm(Rotor):
         for index, turbine in enumerate(self.turbines):
             members.setdefault(turbine, []).append(index)
         return members
+
+    @cached_property
+    def _curves(self) -> tuple[Array, Array]:
+        """For `curves_at`: all types' tables end to end, and each turbine's span in them."""
+        tables = [np.array([t.speeds, t.powers, t.thrust_coefficients]) for t in self._types]
+        spans, start = np.empty((len(self), 2), np.int64), 0
+        for table, members in zip(tables, self._types.values(), strict=True):
+            spans[members] = start, start + table.shape[1]
+            start += table.shape[1]
+        return np.hstack(tables), spans
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -179,6 +190,24 @@ class Farm(Rotor):
 
     def __repr__(self) -> str:
         return f"<Farm: {', '.join(f'{len(at)} {t.name}' for t, at in self._types.items())}>"
+
+
+@register_jitable
+def curves_at(tables: Array, spans: Array, turbine: int, speed: float) -> tuple[float, float]:
+    """One turbine's power (W) and cT inside a kernel, from `Farm._curves`."""
+    low, high = spans[turbine, 0], spans[turbine, 1] - 1
+    if not tables[0, low] <= speed <= tables[0, high]:
+        return 0.0, 0.0
+    if speed == tables[0, high]:
+        return tables[1, high], tables[2, high]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if tables[0, middle] <= speed else (low, middle)
+    width, beyond = tables[0, high] - tables[0, low], speed - tables[0, low]
+    return (
+        (tables[1, high] - tables[1, low]) / width * beyond + tables[1, low],
+        (tables[2, high] - tables[2, low]) / width * beyond + tables[2, low],
+    )
 
 
 def _as_turbine(turbine: Turbine | str) -> Turbine:

@@ -70,6 +70,14 @@ class Wind:
 
     def at(self, time: float) -> Conditions:
         """Speed, direction and turbulence at a time (s)."""
+        return self._constant or self._varying(time)
+
+    @cached_property
+    def _constant(self) -> Conditions | None:
+        steady = all(isinstance(getattr(self, name), int | float) for name in RANGES)
+        return self._varying(0.0) if steady else None
+
+    def _varying(self, time: float) -> Conditions:
         return Conditions._make(
             _checked(name, profile.at(time, compass=name == "direction")[0], time)
             for name, profile in self._profiles.items()

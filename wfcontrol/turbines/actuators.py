@@ -1,4 +1,4 @@
-"""How turbines answer their commands."""
+"""The simple turbine: its power and thrust curves behind a lag."""
 
 from __future__ import annotations
 
@@ -6,20 +6,22 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba.extending import register_jitable
 
-from blocks.interface.block import Signals
-from blocks.support.angles import angle_difference, wrap_compass
+from blocks.support.compiled import compiled
 from blocks.support.numbers import Array, positive
 from wfcontrol.site.derating import derated_thrust_coefficient, power_fraction_at
-from wfcontrol.site.farm import Farm
+from wfcontrol.site.farm import Farm, curves_at
 from wfcontrol.site.turbine import AIR_DENSITY
+from wfcontrol.turbines.model import UNLIMITED, Inflow, Setpoints, TurbineModel
 
-UNLIMITED = 1e15
+POWER, THRUST, FRACTION, ONLINE = range(4)
+"""The rows of the state: the `Setpoints`, as far as they have got through the lag."""
 
 
 @dataclass(frozen=True)
-class Actuators:
-    """The dynamics between a command and the rotor.
+class Actuators(TurbineModel):
+    """Turbines that follow their curves at once, and their set-points with a lag.
 
     Parameters
     ----------
@@ -40,64 +42,104 @@ class Actuators:
         """The share of the way to its set-point that a command goes in `dt` seconds."""
         return -math.expm1(-dt / self.lag) if self.lag else 1.0
 
+    def initial_state(self, farm: Farm, wind: Inflow, rng: np.random.Generator) -> Array:
+        return np.repeat([[UNLIMITED], [UNLIMITED], [1.0], [1.0]], len(farm), axis=1)
 
-class Drives:
-    """The turbines of one run: their headings, and the limits on their power and thrust.
+    def update(
+        self, farm: Farm, state: Array, setpoints: Setpoints, wind: Inflow, dt: float
+    ) -> Array:
+        was, weight = wind.previous, self.lag_weight(dt)
+        inflow = was.speed, was.misalignment, was.effective_speed
+        _update(state, *setpoints, weight, *farm._curves, farm.area, *inflow)
+        return state
 
-    A subclass sets what the rotors make of the flow, and `_unlimited`: that without the limits.
-    """
-
-    misalignment: Array
-    available_power: Array
-    power: Array
-    thrust: Array
-
-    def __init__(self, farm: Farm, actuators: Actuators, heading: Array) -> None:
-        self._farm, self._actuators, self._area = farm, actuators, farm.area
-        self.heading = wrap_compass(heading)
-        self._online = np.ones(len(farm), dtype=bool)
-        self._limits = np.full((2, len(farm)), UNLIMITED)
-        self._fraction = np.ones(len(farm))
-        self._unlimited = np.zeros((2, len(farm)))
-
-    def command(self, inputs: Signals, heading: Array, dt: float) -> None:
-        """Move towards the set-points for `dt` seconds."""
-        self._online, follow = inputs["online"] > 0.5, self._actuators.lag_weight(dt)
-        self._fraction += follow * (np.clip(inputs["power_fraction"], 0.0, 1.0) - self._fraction)
-        power, thrust = inputs["power_setpoint"], inputs["thrust_setpoint"]
-        wanted = np.maximum([power, thrust], 0.0) * self._online
-        # A limit far above what the wind gives would take long to come down to where it acts.
-        start = np.minimum(self._limits, np.maximum(self._unlimited, wanted))
-        self._limits = (start + follow * (wanted - start)) * self._online
-        largest = self._actuators.yaw_rate * dt
-        turn = np.clip(angle_difference(heading, self.heading), -largest, largest)
-        self.heading = wrap_compass(self.heading + turn * self._online)
-
-
-class Rotors(Drives):
-    """Turbines that follow their power and thrust curves. Power goes as cos(yaw) ^ `yaw_loss`."""
-
-    def __init__(self, farm: Farm, actuators: Actuators, heading: Array, yaw_loss: float) -> None:
-        super().__init__(farm, actuators, heading)
-        self._yaw_loss = yaw_loss
-        self.power_limit = self._limits[0]
-
-    def meet(self, speed: Array, direction: Array) -> None:
-        """Set what the rotors make of this flow. `thrust_coefficient` is as if unyawed."""
-        farm = self._farm
-        self.misalignment = angle_difference(direction, self.heading)
-        cos = np.maximum(np.cos(np.radians(self.misalignment)), 0.0)
-        full = farm.thrust_coefficient(speed) * self._online
-        available = farm.available_power(speed * cos ** (self._yaw_loss / 3)) * (full > 0)
-        force = 0.5 * AIR_DENSITY * self._area * speed**2
-        self._unlimited = np.array([available, force * full * cos**2])
-
-        by_power, by_thrust = self._limits / np.maximum(self._unlimited, 1e-9)
-        fraction = np.minimum(
-            np.minimum(by_power, self._fraction), power_fraction_at(full, by_thrust)
+    def output(self, farm: Farm, state: Array, wind: Inflow) -> dict[str, Array]:
+        inflow, out = (
+            (wind.speed, wind.misalignment, wind.effective_speed),
+            np.empty((5, len(farm))),
         )
-        self.thrust_coefficient = derated_thrust_coefficient(full, fraction) * (cos > 0)
-        self.available_power, self.power = available, available * fraction
-        self.thrust = force * self.thrust_coefficient * cos**2
-        held = (by_thrust < 1) | (self._fraction < 1)
-        self.power_limit = np.where(held, self.power, self._limits[0]) * self._online
+        _output(out, state, *farm._curves, farm.area, *inflow)
+        return {
+            "power": out[0],
+            "thrust": out[1],
+            "true_available_power": out[2],
+            "thrust_coefficient": out[3],
+            "power_limit": out[4],
+        }
+
+
+def is_plain_lag(model: TurbineModel) -> bool:
+    """Whether `model` answers as `Actuators` does, which a subclass of it need not."""
+    return type(model).update is Actuators.update and type(model).output is Actuators.output
+
+
+@register_jitable
+def follow(
+    state: Array, i: int, wanted: tuple, weight: float, unlimited: tuple[float, float]
+) -> None:
+    """Move turbine `i` towards its set-points, from the power and thrust that the wind gave."""
+    online = state[ONLINE, i] = wanted[ONLINE]
+    state[FRACTION, i] += weight * (wanted[FRACTION] - state[FRACTION, i])
+    for row in (POWER, THRUST):
+        limit = wanted[row] * online
+        # A limit far above what the wind gives would take long to come down to where it acts.
+        start = min(state[row, i], max(unlimited[row], limit))
+        state[row, i] = (start + weight * (limit - start)) * online
+
+
+@register_jitable
+def _at_full_power(
+    tables: Array, spans: Array, i: int, online: float, area: float, inflow: tuple
+) -> tuple[float, float, float]:
+    """Power (W), cT, and thrust per unit of cT (N)."""
+    speed, misalignment, effective_speed = inflow
+    coefficient = curves_at(tables, spans, i, speed)[1] * online
+    power = curves_at(tables, spans, i, effective_speed)[0] * (coefficient > 0)
+    cos = max(math.cos(math.radians(misalignment)), 0.0)
+    return power, coefficient, 0.5 * AIR_DENSITY * area * speed**2 * cos**2
+
+
+@compiled
+def _update(
+    state: Array,
+    power: Array,
+    thrust: Array,
+    fraction: Array,
+    online: Array,
+    weight: float,
+    tables: Array,
+    spans: Array,
+    area: Array,
+    speed: Array,
+    misalignment: Array,
+    effective_speed: Array,
+) -> None:
+    for i in range(len(area)):
+        inflow = speed[i], misalignment[i], effective_speed[i]
+        available, full, force = _at_full_power(tables, spans, i, state[ONLINE, i], area[i], inflow)
+        wanted = power[i], thrust[i], fraction[i], online[i]
+        follow(state, i, wanted, weight, (available, force * full))
+
+
+@compiled
+def _output(
+    out: Array,
+    state: Array,
+    tables: Array,
+    spans: Array,
+    area: Array,
+    speed: Array,
+    misalignment: Array,
+    effective_speed: Array,
+) -> None:
+    for i in range(len(area)):
+        inflow = speed[i], misalignment[i], effective_speed[i]
+        available, full, force = _at_full_power(tables, spans, i, state[ONLINE, i], area[i], inflow)
+        by_power = state[POWER, i] / max(available, 1e-9)
+        by_thrust = state[THRUST, i] / max(force * full, 1e-9)
+        fraction = min(by_power, state[FRACTION, i], power_fraction_at(full, by_thrust))
+        coefficient = derated_thrust_coefficient(full, fraction) * (abs(misalignment[i]) <= 90)
+        out[0, i], out[1, i] = available * fraction, force * coefficient
+        out[2, i], out[3, i] = available, coefficient
+        held = by_thrust < 1 or state[FRACTION, i] < 1
+        out[4, i] = (out[0, i] if held else state[POWER, i]) * state[ONLINE, i]
