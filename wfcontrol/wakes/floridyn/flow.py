@@ -118,6 +118,11 @@ class DynamicFlow:
         ).T
 
     @property
+    def casts(self) -> Array:
+        """Another name for `wakes`."""
+        return self.wakes
+
+    @property
     def _work(self) -> float:
         return self.wakes[0].size
 
