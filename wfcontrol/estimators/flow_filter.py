@@ -79,11 +79,11 @@ class FlowFilter(Block):
     def prepare(self, state: _Estimate, inputs: Signals, time: float) -> _Estimate:
         online, measured = inputs["online"] > 0.5, inputs["mean_wind_speed"]
         state.power = np.where(np.isnan(inputs["mean_power"]), state.power, inputs["mean_power"])
-        registers = state.flow.model.registers
+        lines = state.flow.model.delay_lines
 
         # The measurements describe the state of the last sample, so it is corrected first.
         if self._kalman:
-            innovation = measured - state.x[registers.first]
+            innovation = measured - state.x[lines.first]
             state.x = state.x + state.flow.equations.correct(state.covariances, innovation)
         self._follow_wind(state, inputs)
         updated = self._update_model(state)
@@ -92,8 +92,8 @@ class FlowFilter(Block):
         if self._kalman:
             flow.equations.predict(state.covariances)
         else:
-            persists = ~flow.model.registers.waked & ~np.isnan(measured)
-            state.x[flow.model.registers.first[persists]] = measured[persists]
+            persists = ~flow.model.delay_lines.waked & ~np.isnan(measured)
+            state.x[flow.model.delay_lines.first[persists]] = measured[persists]
 
         speeds = np.maximum(flow.forecast(state.x, state.power, self._horizon), 0.0)
         available = flow.model.farm.available_power(speeds) * online
@@ -113,8 +113,8 @@ class FlowFilter(Block):
         return state.outputs
 
     def _follow_wind(self, state: _Estimate, inputs: Signals) -> None:
-        registers = state.flow.model.registers
-        free = state.x[registers.first[~registers.waked]].mean()
+        lines = state.flow.model.delay_lines
+        free = state.x[lines.first[~lines.waked]].mean()
         state.speed -= math.expm1(-self.dt / _SPEED_MEMORY) * (free - state.speed)
         turn = float(
             angle_difference(circular_mean(inputs["mean_wind_direction"]), state.direction)
@@ -125,7 +125,7 @@ class FlowFilter(Block):
     def _update_model(self, state: _Estimate) -> bool:
         """Linearise anew once any condition has passed its limit (eq. 18)."""
         old, limit = state.flow.model, self._update_limit
-        farm, speeds = old.farm, np.maximum(state.x[old.registers.first], 0.0)
+        farm, speeds = old.farm, np.maximum(state.x[old.delay_lines.first], 0.0)
         power = np.minimum(state.power, farm.available_power(speeds))
         turned = abs(angle_difference(state.direction, old.direction)) > self._direction_limit
         delays_off = _beyond(state.speed, old.speed, 1.0, min(limit, _LARGEST_DELAY_ERROR))
@@ -147,14 +147,14 @@ class FlowFilter(Block):
     def linear_form(self, state: _Estimate, inputs: Signals, time: float) -> LinearModel:
         """The filter with its steady gain, for the present model."""
         flow, n = state.flow, len(self._model.farm)
-        registers, order = flow.model.registers, len(state.x)
+        lines, order = flow.model.delay_lines, len(state.x)
         rows = sparse.eye_array(order + 2 * n, format="csr")
         x, measured, power = rows[:order], rows[order:-n], rows[-n:]
         if self._kalman:
             x = x + flow.equations.gain(flow.equations.steady()) @ (measured - flow.C @ x)
         x = flow.A @ x + flow.B @ power
         if not self._kalman:
-            free = sparse.diags_array(1.0 * ~registers.waked)
+            free = sparse.diags_array(1.0 * ~lines.waked)
             x = x + flow.C.T @ free @ (measured - flow.C @ x)
 
         ahead, speeds = x, []

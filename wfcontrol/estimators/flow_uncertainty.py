@@ -27,7 +27,7 @@ class FlowNoise:
     gust
         The change of speed at an unwaked turbine.
     evolution
-        The change of the air on its way. It is common to all registers that hold that air, so
+        The change of the air on its way. It is common to all delay lines that hold that air, so
         that each turbine's measurement informs those behind it.
     local
         What one waked turbine alone meets: meandering and the wake's own turbulence.
@@ -53,8 +53,8 @@ class NoisyFlow:
 
     def __init__(self, model: FlowPredictor, noise: FlowNoise) -> None:
         self.model, self._noise = model, noise
-        linear, registers, n = model.linear_model, model.registers, len(model.farm)
-        self._biased = registers.waked * float(noise.bias > 0)
+        linear, lines, n = model.linear_model, model.delay_lines, len(model.farm)
+        self._biased = lines.waked * float(noise.bias > 0)
         into_speed = linear.C.T @ sparse.diags_array(self._biased)
         persists = sparse.diags_array(self._biased)
         self.A = sparse.block_array([[linear.A, into_speed], [None, persists]], format="csr")
@@ -72,11 +72,11 @@ class NoisyFlow:
         states = [x]
         for _ in range(steps):
             states.append(self.next_state(states[-1], power))
-        return np.array(states)[:, self.model.registers.first]
+        return np.array(states)[:, self.model.delay_lines.first]
 
     @cached_property
     def equations(self) -> KalmanEquations:
-        registers = self.model.registers
+        lines = self.model.delay_lines
         Q = self._process_noise()
         R = (self._scale * self._noise.sensor) ** 2 * sparse.eye_array(len(self.model.farm))
         # Stored entries, not values, so that the groups outlast a new linearisation.
@@ -84,11 +84,11 @@ class NoisyFlow:
         labels = independent_groups(links, self.C, Q, R, Q)
         if np.bincount(labels).max() > _LARGEST_EXACT_GROUP:
             # Neglecting the covariance between chains keeps the cost of a large farm in bounds.
-            labels = np.concatenate([registers.leader[registers.owner], registers.leader])
+            labels = np.concatenate([lines.leader[lines.owner], lines.leader])
         return KalmanEquations(self.A, self.C, Q, R, labels)
 
     def first_covariances(self) -> list[Array]:
-        speeds = np.full(len(self.model.registers), _FIRST_SPEED_ERROR)
+        speeds = np.full(len(self.model.delay_lines), _FIRST_SPEED_ERROR)
         spread = self._scale * np.concatenate([speeds, _FIRST_BIAS * self._biased])
         return self.equations.split(sparse.diags_array(spread**2))
 
@@ -96,12 +96,12 @@ class NoisyFlow:
         self, old: NoisyFlow, x: Array, covariances: list[Array]
     ) -> tuple[Array, list[Array]]:
         """The belief of an older model in this one's states."""
-        new, before = self.model.registers, old.model.registers
+        new, before = self.model.delay_lines, old.model.delay_lines
         if np.array_equal(new.owner, before.owner) and np.array_equal(new.leader, before.leader):
             if np.array_equal(self.equations.labels, old.equations.labels):
                 return x, covariances
             return x, self.equations.split(old.equations.join(covariances))
-        # Other delays: refill the registers, and keep each turbine at its present speed.
+        # Other delays: refill the lines, and keep each turbine at its present speed.
         steady = self.model.steady_state
         error = self.model.wind_speed - steady[new.first]
         steady = steady + (new.slot == 0) * error[new.owner]
@@ -109,13 +109,13 @@ class NoisyFlow:
         return np.concatenate([steady, bias]), self.first_covariances()
 
     def _process_noise(self) -> sparse.csr_array:
-        registers, noise = self.model.registers, self._noise
-        waked, chain = registers.waked[registers.owner], registers.leader[registers.owner]
-        own = np.where(waked, noise.local * (registers.slot == 0), noise.gust)
+        lines, noise = self.model.delay_lines, self._noise
+        waked, chain = lines.waked[lines.owner], lines.leader[lines.owner]
+        own = np.where(waked, noise.local * (lines.slot == 0), noise.gust)
 
         # Two overlapping cells for each state make a covariance that is positive by construction.
-        cell = np.floor(registers.position + 1e-6)
-        share = np.clip(registers.position - cell, 0.0, 1.0)
+        cell = np.floor(lines.position + 1e-6)
+        share = np.clip(lines.position - cell, 0.0, 1.0)
         cell = (cell - cell.min()).astype(int)
         cell += chain * (cell.max() + 2)
         weights = np.array([1 - share, share]) / np.hypot(1 - share, share) * waked

@@ -19,7 +19,7 @@ def farm_linear_form(
     """
     farm, n, model, slopes = flow.farm, len(flow.farm), flow.linear_model, flow.slopes
     # The free wind is no input, so the states that only hold it are left out.
-    waked = np.flatnonzero(flow.registers.waked[flow.registers.owner])
+    waked = np.flatnonzero(flow.delay_lines.waked[flow.delay_lines.owner])
     rows = sparse.eye_array(3 * n + len(waked), format="csr")
     command, mean, wakes, setpoint = rows[:n], rows[n : 2 * n], rows[2 * n : -n], rows[-n:]
 

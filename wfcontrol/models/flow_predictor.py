@@ -13,18 +13,18 @@ from scipy import sparse
 
 from blocks.linear.model import LinearModel
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import also_spelled
 from blocks.support.numbers import Array, count, positive, vector
-from wfcontrol.models.wake_delays import Registers
+from wfcontrol.models.delay_lines import DelayLines
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.slopes import Slopes
 from wfcontrol.site.wind import Wind
-from wfcontrol.wakes.model import Merge, WakeModel, merged
-from wfcontrol.wakes.top_hat import FrandsenWake, JensenWake
+from wfcontrol.wakes.model import Merge, WakeModel, deficits_of, merged
+from wfcontrol.wakes.shapes.table import wake_model
 
 if TYPE_CHECKING:
     import control
 
-_WAKES: dict[str, WakeModel] = {"frandsen": FrandsenWake.kazda(), "jensen": JensenWake()}
 _SLOWEST_TRANSPORT = 3.0  # m/s; in a calm the delays, and so the states, would have no bound
 _MOST_STATES = 500_000
 
@@ -43,9 +43,11 @@ class FlowPredictor:
         Sample period (s).
     wake
         "frandsen" (eq. 4), "jensen", or a wake model.
-    derate, power
-        The operating point: each turbine gives 1 - `derate` of what it could, or else `power`
-        (W). A turbine at full power ignores its set-point, so its input has no effect.
+    derate, power_setpoint
+        The operating point: each turbine gives 1 - `derate` of what it could, or else its
+        set-point (W). A turbine at full power ignores its set-point, so its input has no effect.
+    power
+        Another name for `power_setpoint`.
     merge, wake_speed, added_mixing
         As in `FlowPhysics`. The defaults are the paper's.
 
@@ -53,6 +55,8 @@ class FlowPredictor:
     ----------
     wind_speed, power
         The operating point, for each turbine.
+    delay_lines
+        Which state holds what.
 
     Examples
     --------
@@ -63,6 +67,7 @@ class FlowPredictor:
     array([7.32, 7.32, 7.32, 7.51, 7.51])
     """
 
+    @also_spelled(power="power_setpoint")
     def __init__(
         self,
         farm: Farm,
@@ -75,20 +80,21 @@ class FlowPredictor:
         merge: Merge = "sum",
         wake_speed: float = 1.0,
         added_mixing: float = 0.0,
+        power_setpoint: ArrayLike | None = None,
     ) -> None:
         if not isinstance(farm, Farm) or not isinstance(wind, Wind):
             raise DesignError("FlowPredictor takes a Farm and then a Wind")
-        require_known([wake] if isinstance(wake, str) else [], _WAKES, "The wake")
         require_known([merge], ["sum", "squares"], "merge")
         if not 0 <= derate <= 1:
             raise DesignError(f"derate is a fraction from 0 to 1, not {derate}")
         self.farm, self.dt, self.merge = farm, positive(dt, "dt"), merge
-        self.wake = _WAKES[wake] if isinstance(wake, str) else wake
+        self.wake = wake_model(wake)
         self.wake_speed = positive(wake_speed, "wake_speed")
         self.added_mixing = positive(added_mixing, "added_mixing", or_zero=True)
         self.speed, self.direction, self.turbulence = wind.at(0.0)
-        self.registers = self._registers()
-        limit = None if power is None else vector(power, "power", len(farm))
+        self.delay_lines = self._delay_lines()
+        asked = power if power_setpoint is None else power_setpoint
+        limit = None if asked is None else vector(asked, "power_setpoint", len(farm))
         self.wind_speed, self.power = self._steady(derate, limit)
 
     def about(
@@ -112,8 +118,13 @@ class FlowPredictor:
         model.speed = self.speed if speed is None else float(speed)
         model.direction = self.direction if direction is None else float(direction)
         if (model.speed, model.direction) != (self.speed, self.direction):
-            model.registers = model._registers()
+            model.delay_lines = model._delay_lines()
         return model
+
+    @property
+    def registers(self) -> DelayLines:
+        """Another name for `delay_lines`."""
+        return self.delay_lines
 
     @property
     def system(self) -> control.StateSpace:
@@ -123,21 +134,19 @@ class FlowPredictor:
     @cached_property
     def linear_model(self) -> LinearModel:
         """The sparse model in absolute values, for `Linear`, `KalmanFilter` and `MPC`."""
-        registers, n, order = self.registers, len(self.farm), len(self.registers)
-        source, entry = registers.pairs.source, registers.entry()
+        lines, n, order = self.delay_lines, len(self.farm), len(self.delay_lines)
+        source, entry = lines.pairs.source, lines.entry()
         deficit, by_speed, by_power = self._linear_deficits()
-        wakes = sparse.csr_array(
-            (-by_speed, (entry, registers.first[source])), shape=(order, order)
-        )
-        shift, x0 = registers.shift(), self.wind_speed[registers.owner]
+        wakes = sparse.csr_array((-by_speed, (entry, lines.first[source])), shape=(order, order))
+        shift, x0 = lines.shift(), self.wind_speed[lines.owner]
         return LinearModel.from_matrices(
             shift + wakes,
             sparse.csr_array((-by_power, (entry, source)), shape=(order, n)),
-            sparse.csr_array((np.ones(n), (np.arange(n), registers.first)), shape=(n, order)),
+            sparse.csr_array((np.ones(n), (np.arange(n), lines.first)), shape=(n, order)),
             inputs=[self.farm.port("power_setpoint", "W")],
             outputs=[self.farm.port("wind_speed", "m/s")],
             dt=self.dt,
-            states=[f"u{i}_{m}" for i, m in zip(registers.owner, registers.slot, strict=True)],
+            states=[f"u{i}_{m}" for i, m in zip(lines.owner, lines.slot, strict=True)],
             operating_point={
                 "state": x0,
                 "power_setpoint": self.power,
@@ -153,13 +162,13 @@ class FlowPredictor:
 
     @cached_property
     def steady_state(self) -> Array:
-        """The state once the wakes of the operating point have filled the registers."""
-        registers = self.registers
-        deficit = np.bincount(registers.entry(), self._linear_deficits()[0], len(registers))
+        """The state once the wakes of the operating point have filled the delay lines."""
+        lines = self.delay_lines
+        deficit = np.bincount(lines.entry(), self._linear_deficits()[0], len(lines))
         # Slot m has met the wakes that enter at m or beyond.
         met = np.append(np.cumsum(deficit[::-1])[::-1], 0.0)
-        end = np.append(registers.first[1:], len(registers))[registers.owner]
-        return self.wind_speed[registers.leader[registers.owner]] - (met[:-1] - met[end])
+        end = np.append(lines.first[1:], len(lines))[lines.owner]
+        return self.wind_speed[lines.leader[lines.owner]] - (met[:-1] - met[end])
 
     def predict(self, state: ArrayLike, power: ArrayLike, steps: int) -> Array:
         """Wind speeds (m/s) as (steps + 1, turbine), from now on.
@@ -167,33 +176,33 @@ class FlowPredictor:
         `power` (W) is held, or given as (steps, turbine). `farm.available_power` turns the
         result into available power (eq. 2).
         """
-        states = [vector(state, "The state", len(self.registers))]
+        states = [vector(state, "The state", len(self.delay_lines))]
         shape = count(steps, "steps", least=0), len(self.farm)
         for row in np.broadcast_to(np.asarray(power, dtype=float), shape):
             states.append(self.linear_model.next_state(states[-1], row))
-        return np.array(states)[:, self.registers.first]
+        return np.array(states)[:, self.delay_lines.first]
 
     @property
     def settings(self) -> Mapping[str, Any]:
         """What defines the model, for the record of a run."""
         return {name: value for name, value in vars(self).items() if name in _SETTINGS}
 
-    def _registers(self) -> Registers:
+    def _delay_lines(self) -> DelayLines:
         stride = self.wake_speed * max(self.speed, _SLOWEST_TRANSPORT) * self.dt
         downwind = self.farm.in_wind_frame(self.direction)[:, 0]
         if (downwind - downwind.min()).sum() / stride > 4 * _MOST_STATES:
             raise DesignError(f"dt = {self.dt:g} s would take over {_MOST_STATES:,} delay states")
-        return Registers(self.farm, self.wake, self.direction, self.turbulence, stride)
+        return DelayLines(self.farm, self.wake, self.direction, self.turbulence, stride)
 
     def _fractions(self, speed: Array, thrust_coefficient: Array) -> Array:
         """Each pair's deficit, as a fraction of its source's speed."""
         waked = np.clip(1 - speed / max(self.speed, 1e-9), 0.0, 1.0)
         turbulence = np.hypot(self.turbulence, self.added_mixing * waked)
-        return self.wake.rotor_deficit(self.registers.encounters(thrust_coefficient, turbulence))
+        return deficits_of(self.wake, self.delay_lines.encounters(thrust_coefficient, turbulence))
 
     def _steady(self, derate: float, limit: Array | None) -> tuple[Array, Array]:
         """Speeds and powers of the nonlinear model. Each pass settles one more turbine in depth."""
-        farm, pairs = self.farm, self.registers.pairs
+        farm, pairs = self.farm, self.delay_lines.pairs
         speed = np.full(len(farm), self.speed)
         for _ in range(len(farm) + 1):
             available = farm.available_power(speed)
@@ -211,7 +220,7 @@ class FlowPredictor:
 
     def _linear_deficits(self) -> tuple[Array, Array, Array]:
         """Each pair's deficit (m/s), and its slopes by its source's speed and power (eqs. 5-7)."""
-        pairs, slopes, speed = self.registers.pairs, self.slopes, self.wind_speed
+        pairs, slopes, speed = self.delay_lines.pairs, self.slopes, self.wind_speed
         ct, step = self.farm.thrust_coefficient(speed, self.power), 1e-5
         low = np.maximum(ct - step, 0.0)
         by_ct = (self._fractions(speed, low + 2 * step) - self._fractions(speed, low)) / (2 * step)
@@ -228,7 +237,7 @@ class FlowPredictor:
     def __repr__(self) -> str:
         return (
             f"<FlowPredictor for {self.speed:g} m/s from {self.direction:g} deg: {len(self.farm)} "
-            f"turbines, {len(self.registers.pairs)} wakes, {len(self.registers)} states, "
+            f"turbines, {len(self.delay_lines.pairs)} wakes, {len(self.delay_lines)} states, "
             f"dt={self.dt:g} s>"
         )
 

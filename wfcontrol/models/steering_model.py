@@ -12,7 +12,7 @@ from blocks.support.numbers import Array, positive, vector
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
 from wfcontrol.turbines.actuators import UNLIMITED, Actuators
-from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 
 _YAW_STEP = 0.5  # deg; wide enough to bridge the small jumps of FLORIS's added turbulence
 _NEGLIGIBLE = 1e-4  # of the largest gain
@@ -46,6 +46,7 @@ def steering_model(
     if not isinstance(farm, Farm) or not isinstance(wind, Wind):
         raise DesignError("steering_model takes a Farm and then a Wind")
     wake, n, now = wake or GaussianWake.calibrated(), len(farm), wind.at(0.0)
+    require_gaussian(wake, "steering_model")
     angles = vector(yaw, "yaw", n)
     limit = np.minimum(
         vector(power_setpoint, "power_setpoint", n, infinite=True), 2 * farm.rated_power

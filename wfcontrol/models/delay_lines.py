@@ -7,16 +7,16 @@ from scipy import sparse
 
 from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.model import Encounters, WakeModel
+from wfcontrol.wakes.model import Encounters, WakeModel, deficits_of
 from wfcontrol.wakes.pairs import Pairs
 
 _TYPICAL_THRUST_COEFFICIENT = 0.8
 
 
-class Registers:
-    """One state for an unwaked turbine, and a shift register for a waked one.
+class DelayLines:
+    """One state for an unwaked turbine, and a delay line for a waked one.
 
-    Slot m of a register is that turbine's wind speed m samples ahead, as far as it is known. The
+    Slot m of a line is that turbine's wind speed m samples ahead, as far as it is known. The
     speed of its leader, the unwaked turbine at the head of its chain of strongest wakes, enters
     at the far end, and each wake is subtracted at the slot of its own delay.
 
@@ -42,7 +42,7 @@ class Registers:
         self._direction = direction
         self.pairs = Pairs.within_wake_length(farm).in_reach(wake, direction, 0.0, turbulence)
         typical = np.full(n, _TYPICAL_THRUST_COEFFICIENT), np.full(n, turbulence)
-        strength = wake.rotor_deficit(self.encounters(*typical))
+        strength = deficits_of(wake, self.encounters(*typical))
         self.pairs, strength = self.pairs[strength > 0], strength[strength > 0]
         source, target = self.pairs.source, self.pairs.target
 
