@@ -38,6 +38,7 @@ from wfcontrol.plants.steady_farm import SteadyFarm
 from wfcontrol.plants.turbulent_farm import TurbulentFarm
 from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.report.animation import animate_flow
+from wfcontrol.report.sections import Section
 from wfcontrol.scada.calibration import Calibration, calibrate
 from wfcontrol.scada.measurements import measured_power, replay
 from wfcontrol.scada.observations import MeasuredFlow, MeasuredPower
@@ -45,7 +46,9 @@ from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
 from wfcontrol.site.wind_rose import WindRose
+from wfcontrol.studies.interface.study import Study
 from wfcontrol.studies.scoring.measures import PJMScore, damage_equivalent_load, pjm_score
+from wfcontrol.studies.scoring.metrics import Metric
 from wfcontrol.studies.shared.signals import regulation_signal
 from wfcontrol.turbines.actuators import Actuators
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
@@ -83,6 +86,7 @@ __all__ = [
     "Lidar",
     "MeasuredFlow",
     "MeasuredPower",
+    "Metric",
     "PJMScore",
     "PowerTrackingMPC",
     "PowerTrackingPI",
@@ -91,9 +95,11 @@ __all__ = [
     "RowFarm",
     "RowMPC",
     "RowModel",
+    "Section",
     "Sensor",
     "Sensors",
     "SteadyFarm",
+    "Study",
     "TableSteering",
     "Turbine",
     "TurbulentFarm",

@@ -7,7 +7,7 @@ import wfcontrol as wfc
 from tests.benchmarks.timing import report, timed, timed_steps
 from wfcontrol.controllers.row_mpc import TrackingProblem
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.experiments.running import run_once
+from wfcontrol.studies.interface.one_run import run_once
 from wfcontrol.wakes.rows.equations import tracking_cost
 
 MEMBERS, STATES, SENSORS, STEPS = 250, 1400, 7, 40

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from wfcontrol.experiments.requests.request import STUDIES
+from wfcontrol.studies.registry import STUDIES
 
 
 def measured(*arguments):

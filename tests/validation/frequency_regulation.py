@@ -8,8 +8,8 @@ import numpy as np
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.experiments.running import run_comparison
 from wfcontrol.studies.frequency_regulation.qualification import least_derate
-from wfcontrol.studies.interface.comparison import run_comparison
 
 SIGNALS = {"RegA": "pjm/rega_40min.csv", "RegD": "pjm/regd_test_40min.csv"}
 SEEDS, CONTROLLERS = [1, 2, 3], ["pi", "mpc", "mpc-blind", "nmpc", "nmpc-blind"]

@@ -10,7 +10,7 @@ from blocks.design.tuning.confidence import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.studies.interface.comparison import run_comparison
+from wfcontrol.experiments.running import run_comparison
 from wfcontrol.studies.power_tracking.study import PowerTracking
 
 REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3, 4, 5], [101, 102]

@@ -8,7 +8,7 @@ from blocks.design.tuning.confidence import Estimate
 from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.experiments.running import run_once
+from wfcontrol.studies.interface.one_run import run_once
 from wfcontrol.studies.scoring.scores import yaw_travel
 
 REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3], [101, 102, 103]

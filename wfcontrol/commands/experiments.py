@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,9 +17,10 @@ from wfcontrol.commands.terminal import key_and_value, print_table
 if TYPE_CHECKING:
     import xarray as xr
 
+    from wfcontrol.studies.scoring.metrics import Metric
+
 app = typer.Typer()
 
-_SHOWN = ("energy_gain_pct", "tracking_rms_pct", "pjm_score", "wake_offset_m", "yaw_travel_deg")
 _Metrics = Annotated[
     list[str] | None, Option(metavar="METRIC", help="Two in all give a trade-off.")
 ]
@@ -45,18 +47,22 @@ def sweep(
     signals: Annotated[bool, Option(help="Store each run's signals, beside its scores.")] = True,
 ) -> None:
     """Run a study for every combination of some settings."""
+    from wfcontrol.experiments.requests.study_choice import choose_study
     from wfcontrol.experiments.results import unused
     from wfcontrol.experiments.sweep import sweep as run_sweep
     from wfcontrol.io.export import export
+    from wfcontrol.studies.interface.study import all_metrics
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     extent = {"controllers": controllers, "duration": duration, "seeds": seeds}
     given = options.study_options(changes, **files, **extent)
     axes = {key: _values(text, ",") for key, text in _pairs(over, "--over").items()}
-    folder = out or Path("results", f"{Path(study).stem}-sweep")
+    chosen = choose_study(study)
+    name = chosen.file.stem if chosen.file else chosen.kind.name
+    folder = out or Path("results", f"{name}-sweep")
     scores = run_sweep(study, axes, out=folder, signals=signals, workers=workers, **_clean(given))
     export(scores, path := unused(folder / "sweep.nc"))
-    _print_means(scores)
+    _print_means(scores, all_metrics(chosen.kind))
     print(f"All metrics: {path}")
     if (scores["error"] != "").any():
         raise typer.Exit(1)
@@ -136,19 +142,20 @@ def _ranges(entries: list[str], option: str, open_ends: bool) -> dict[str, Any]:
     return ranges
 
 
-def _print_means(scores: xr.Dataset) -> None:
+def _print_means(scores: xr.Dataset, metrics: Mapping[str, Metric]) -> None:
     import math
 
     from blocks.design.tuning.confidence import Estimate
-    from wfcontrol.studies.scoring.scores import METRICS
 
-    shown, dims, rows = [key for key in _SHOWN if key in scores], scores["error"].dims[:-1], []
+    shown = [key for key, metric in metrics.items() if metric.headline and key in scores]
+    dims, rows = scores["error"].dims[:-1], []
     for labels in itertools.product(*(scores[dim].values for dim in dims)):
         point = scores.sel(dict(zip(dims, labels, strict=True)))
         lacking = "failed" if (point["error"] != "").any() else "-"
         means = {key: Estimate.of(point[key].values) for key in shown}
         cells = [
-            lacking if math.isnan(e.mean) else e.text(METRICS[k].digits) for k, e in means.items()
+            lacking if math.isnan(e.mean) else e.text(metrics[k].digits, metrics[k].scale)
+            for k, e in means.items()
         ]
         rows.append([*map(str, labels), *cells])
-    print_table([*map(str, dims), *(METRICS[key].label for key in shown)], rows, "right")
+    print_table([*map(str, dims), *(metrics[key].label for key in shown)], rows, "right")

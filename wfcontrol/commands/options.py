@@ -8,11 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from wfcontrol.commands.terminal import key_and_value
+from wfcontrol.studies.registry import STUDIES
 
-_STUDY = (
-    "A YAML file, or a built-in study: power-tracking, wake-tracking, steady-steering, "
-    "dynamic-steering or frequency-regulation."
-)
+_STUDY = f"A YAML file, file.py:Class, or a built-in study: {', '.join(STUDIES)}."
 
 Study = Annotated[str, Argument(metavar="STUDY", help=_STUDY)]
 Layout = Annotated[Path | None, Option(metavar="FILE", help="x and y (m), FLORIS or windIO.")]

@@ -57,4 +57,4 @@ def serve(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the run is still stored
     how: dict[str, Any] = {"first_id": first_id, "angles": angles, "patience": patience}
     path = out or unused(Path("results", "serve.nc"))
-    answer(blocks, request.study.inputs.farm, address, out=path, timeout=timeout, **how)
+    answer(blocks, request.study.farm, address, out=path, timeout=timeout, **how)

@@ -17,7 +17,7 @@ from wfcontrol.commands.terminal import print_table
 app = typer.Typer()
 
 _COLUMNS = 3  # controllers side by side in 80 characters
-_BuiltIn = Annotated[str, Argument(metavar="STUDY", help="A built-in study.")]
+_Named = Annotated[str, Argument(metavar="STUDY", help="A built-in study, or file.py:Class.")]
 
 
 @app.command()
@@ -58,10 +58,13 @@ def run(
         print(json.dumps(comparison.to_json(), allow_nan=False))
         return
     for start in range(0, len(request.controllers), _COLUMNS):
-        rows = [[label, *cells[start : start + _COLUMNS]] for label, *cells in comparison.rows()]
+        rows = [
+            [label, *cells[start : start + _COLUMNS]]
+            for label, *cells in comparison.rows().values()
+        ]
         names = request.controllers[start : start + _COLUMNS]
         print_table([request.study.name, *names], rows, "right")
-    types = Counter(each.name for each in request.study.inputs.farm.turbines)
+    types = Counter(each.name for each in request.study.farm.turbines)
     print(f"Farm: {', '.join(f'{count} x {name}' for name, count in types.items())}.")
     if len(request.seeds) > 1:
         print(f"Means over {len(request.seeds)} seeds, with 95 % intervals.")
@@ -69,26 +72,35 @@ def run(
 
 
 @app.command()
-def settings(study: _BuiltIn) -> None:
+def settings(study: _Named) -> None:
     """List what --set can change in a study."""
-    from wfcontrol.experiments.requests.request import study_named
+    from wfcontrol.experiments.requests.study_choice import study_named
 
     fields = study_named(study).Settings.model_fields.items()
-    rows = [[key, str(field.default), field.description or ""] for key, field in fields]
+    rows = [
+        [
+            key,
+            "" if f.is_required() else str(f.get_default(call_default_factory=True)),
+            f.description or "",
+        ]
+        for key, f in fields
+    ]
     print_table(["Setting", "Default", "Meaning"], rows, "left")
 
 
 @app.command()
 def init(
-    study: _BuiltIn,
+    study: _Named,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: STUDY.yaml.")] = None,
 ) -> None:
     """Write a study out as commented YAML, to edit and run."""
     from blocks.support.files import atomic_path
-    from wfcontrol.experiments.requests.request import study_named
-    from wfcontrol.experiments.requests.study_file import study_template
+    from wfcontrol.experiments.requests.study_choice import study_named
+    from wfcontrol.experiments.requests.study_file import seen_from, study_template
 
-    text, path = study_template(study_named(study)), out or Path(f"{study}.yaml")
+    kind = study_named(study)
+    path = out or Path(f"{kind.name}.yaml")
+    text = study_template(kind, seen_from(study, path.parent))
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
     print(f"Wrote {path}. Edit it, and then: wfcontrol run {path}")
@@ -113,24 +125,22 @@ def analyze(
 ) -> None:
     """Give a study's linear analysis alone."""
     from blocks.support.progress import Progress
+    from wfcontrol.experiments.reporting import write_analysis
     from wfcontrol.experiments.requests.request import make_request
     from wfcontrol.experiments.results import unused
-    from wfcontrol.report.loop_sections import wire_sections
-    from wfcontrol.report.page import analysis_sections, write_page
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     request = make_request(study, options.study_options(changes, **files, controllers=controllers))
+    path = unused(
+        out / "analysis.html" if out else Path("results", f"{request.study.name}-analysis.html")
+    )
     with Progress(1) as progress:
         progress.say("Linearising")
-        sections = list(wire_sections(request, wire) if wire else analysis_sections(request))
+        sections = write_analysis(request, wire, path)
     if not sections:
         raise typer.BadParameter(
             "these controllers need a signal to open at", param_hint="--open-at"
         )
-    path = unused(
-        out / "analysis.html" if out else Path("results", f"{request.study.name}-analysis.html")
-    )
-    write_page(request, sections, path)
     for section in sections:
         print(f"\n{section.title}")
         if section.table:

@@ -23,10 +23,10 @@ def print_table(
     from rich.table import Column, Table
 
     columns = [
-        Column(title, justify=side if at else "left", overflow="fold")
+        Column(str(title), justify=side if at else "left", overflow="fold")
         for at, title in enumerate(header)
     ]
     table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(str, row))
     Console(markup=False, highlight=False).print(table)

@@ -11,15 +11,17 @@ from typing import Any
 from blocks.execution.run import FORMAT as RUN_FORMAT
 from blocks.execution.run import Run
 from blocks.linear import model_file
-from blocks.support.errors import DataError, SimulationError
+from blocks.support.errors import DataError, SimulationError, warn
 from blocks.support.progress import Progress
 from blocks.support.stored import load_dataset
 from wfcontrol.controllers import yaw_table
+from wfcontrol.experiments.reporting import write_report
 from wfcontrol.experiments.requests.request import Request
+from wfcontrol.experiments.running import run_comparison
 from wfcontrol.experiments.storage.manifest import MANIFEST, read_manifest, write_manifest
-from wfcontrol.report.page import write_report
-from wfcontrol.studies.interface.comparison import Comparison, run_comparison
-from wfcontrol.studies.scoring.scores import score
+from wfcontrol.report.sections import Section
+from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.interface.one_run import score
 
 PAGE = "report.html"
 
@@ -67,7 +69,7 @@ def run_into(
 
 def rebuild_report(folder: Path) -> Path:
     """A new page, from the seeds that every controller finished."""
-    request = read_manifest(folder)
+    request, edited = read_manifest(folder)
     study, names = request.study, request.controllers
     seeds = [s for s in request.seeds if all(_run_file(folder, n, s).exists() for n in names)]
     if not seeds:
@@ -78,10 +80,16 @@ def rebuild_report(folder: Path) -> Path:
         run = Run.load(_run_file(folder, name, seed))
         scores[name, seed] = score(study, name, run)
         runs.setdefault(name, run)
-    path = unused(folder / PAGE)
-    write_report(
-        Comparison.of(study, names, seeds, scores, runs), replace(request, seeds=seeds), path
-    )
+    notes = []
+    if edited:
+        caption = (
+            f"The runs of {', '.join(edited)} were made before your code was last edited. Scores "
+            "and figures are of those runs; diagrams and analysis are of the code as it is now."
+        )
+        warn(caption)
+        notes.append(Section("The code has changed since these runs", caption))
+    comparison, path = Comparison.of(study, names, seeds, scores, runs), unused(folder / PAGE)
+    write_report(comparison, replace(request, seeds=seeds), path, notes)
     return path
 
 

@@ -1,23 +1,22 @@
-"""One run of a study, here or on a worker."""
+"""Runs of a study as jobs, here or on workers."""
 
 from __future__ import annotations
 
-import json
 import pickle
+import uuid
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 
-from blocks.diagram.simulate import simulate
 from blocks.execution.run import Run
-from blocks.support.angles import angle_difference
-from blocks.support.errors import SimulationError
+from blocks.support.errors import DataError, SimulationError
+from blocks.support.importing import import_object
 from blocks.support.workers import WorkerLost, Workers
+from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.interface.one_run import run_once, score
 from wfcontrol.studies.interface.study import Study
-from wfcontrol.studies.scoring.scores import score
 
 
 class Job(NamedTuple):
@@ -39,60 +38,90 @@ class Outcome(NamedTuple):
         return f"{type(self.error).__name__}: {self.error}" if self.error else ""
 
 
-def run_once(study: Study, controller: str, seed: int) -> Run:
-    diagram, record = study.diagram(controller, seed), set(study.recorded)
-    if controller in study.inputs.own:
-        record |= {b.signal_of(p.name) for b in study.own_blocks(controller) for p in b.outputs}
-    emitted = [port.name for port in diagram.outputs]
-    record |= {name for name in emitted if f"true_{name}" in record - set(emitted)}
-    run = simulate(
-        diagram, study.start + study.duration, seed, record=filter(record.__contains__, emitted)
-    )
-    _complete(run, study)
-    about = {"study": study.name, "start": study.start, "settings": study.settings.model_dump()}
-    run.dataset.attrs["study"] = json.dumps({**about, "controller": controller})
-    return run
-
-
-def _complete(run: Run, study: Study) -> None:
-    """A plant that tells no truth is scored on its measurements, and in the study's wind."""
-    data, wanted = run.dataset, [name for name in study.recorded if name not in run]
-    for name in wanted:
-        if name.startswith("true_") and name[5:] in run:
-            values = data[name[5:]].values.reshape(data.sizes["time"], -1)
-            data[name] = ("time", "turbine"), values, data[name[5:]].attrs
-    if "free_wind_speed" in wanted:
-        speed, direction, _ = np.transpose([study.wind.at(t) for t in data["time"].values])
-        data["free_wind_speed"], data["free_wind_direction"] = ("time", speed), ("time", direction)
-    if "true_misalignment" in wanted and "true_heading" in run:
-        held = angle_difference(data["free_wind_direction"].values[:, None], data["true_heading"])
-        data["true_misalignment"] = ("time", "turbine"), held
+def run_comparison(
+    study: Study,
+    controllers: Sequence[str],
+    seeds: Sequence[int],
+    *,
+    workers: int | str | None = 1,
+    keep: Callable[[str, int, Run], None] | None = None,
+) -> Comparison:
+    """Run each controller on each seed. `keep` gets every run as soon as it has finished."""
+    # The later controllers are the dearer ones, and workers are best used if those start first.
+    jobs = [Job(study, name, seed) for seed in seeds for name in reversed(controllers)]
+    scores, runs = {}, {}
+    with Workers(workers) as pool:
+        for index, outcome in finish(pool, jobs, lambda job: bool(keep) or job.seed == seeds[0]):
+            _, name, seed = jobs[index]
+            # A run is whole even if a mistake in its scoring stops the comparison.
+            if keep and outcome.run and not isinstance(outcome.error, SimulationError):
+                keep(name, seed, outcome.run)
+            if outcome.error:
+                raise outcome.error
+            scores[name, seed] = outcome.scores
+            if outcome.run and seed == seeds[0]:
+                runs[name] = outcome.run
+    return Comparison.of(study, controllers, seeds, scores, runs)
 
 
 def finish(
     workers: Workers, jobs: Sequence[Job], wants_run: Callable[[Job], bool]
 ) -> Iterator[tuple[int, Outcome]]:
     """The index and outcome of each job, as they finish."""
-    packed = {
-        s: cloudpickle.dumps((type(s), s.settings, s.inputs)) for s in {j.study for j in jobs}
-    }
-    sent = [(packed[job.study], job.controller, job.seed, wants_run(job)) for job in jobs]
-    for index, result in workers.finish(_outcome, sent):
-        yield index, Outcome({}, None, result) if isinstance(result, WorkerLost) else result
+    parcels = {study: _Parcel(study) for study in {job.study for job in jobs}}
+    sent = [(parcels[job.study], job.controller, job.seed, wants_run(job)) for job in jobs]
+    try:
+        for index, result in workers.finish(_outcome, sent):
+            yield index, Outcome({}, None, result) if isinstance(result, WorkerLost) else result
+    except pickle.PicklingError as error:
+        cause = next((parcel.problem for parcel in parcels.values() if parcel.problem), error)
+        raise DataError(f"The study cannot go to other processes: {cause}. Use 1 worker.") from None
+
+
+class _Parcel:
+    """Gives the study when called. On the way to a worker it turns into what makes it anew.
+
+    This process uses the study itself: to unpickle a notebook's class here would tie its methods
+    to a copy of their globals, and later changes to those would go unseen.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._packed, self._token, self.problem = study, b"", uuid.uuid4().hex, ""
+
+    def __call__(self) -> Study:
+        return self._study
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        study = self._study
+        try:
+            parts = type(study), study.settings, study.inputs
+            self._packed = self._packed or cloudpickle.dumps(parts)
+        except Exception as error:
+            self.problem = str(error)
+            raise
+        return partial, (_unpacked, self._packed, study.inputs.study_path, self._token)
 
 
 @lru_cache(maxsize=4)
-def _unpacked(packed: bytes) -> Study:
-    """Each worker makes a study's tables and designs once."""
-    kind, settings, inputs = pickle.loads(packed)
+def _unpacked(packed: bytes, study_path: str | None, token: str) -> Study:
+    """Each worker makes a study's tables and designs once for each `token`."""
+    if study_path:
+        import_object(study_path)  # The pickle refers to that module.
+    try:
+        kind, settings, inputs = pickle.loads(packed)
+    except (ImportError, AttributeError) as error:
+        raise DataError(
+            f"A worker cannot load your code, which is missing there or was edited: {error}"
+        ) from error
     return kind(settings, inputs)
 
 
-def _outcome(packed: bytes, controller: str, seed: int, with_run: bool) -> Outcome:
+def _outcome(parcel: Callable[[], Study], controller: str, seed: int, with_run: bool) -> Outcome:
+    run = None
     try:
-        run = run_once(study := _unpacked(packed), controller, seed)
+        run = run_once(study := parcel(), controller, seed)
         return Outcome(score(study, controller, run), run if with_run else None)
     except SimulationError as error:
         return Outcome({}, error.run, error)
     except Exception as error:
-        return Outcome({}, None, error)
+        return Outcome({}, run if with_run else None, error)

@@ -16,12 +16,13 @@ import numpy as np
 from blocks.design.tuning.confidence import Estimate
 from blocks.support.errors import DataError
 from blocks.support.progress import Progress
-from blocks.support.stored import StoredFormat
 from blocks.support.workers import Workers
 from wfcontrol.experiments.requests.request import Request, make_request
+from wfcontrol.experiments.requests.study_choice import StudyLike
 from wfcontrol.experiments.running import Job, finish
-from wfcontrol.experiments.storage.sweep_store import Store
-from wfcontrol.studies.scoring.scores import METRICS, paired
+from wfcontrol.experiments.storage.sweep_store import SweepStore
+from wfcontrol.studies.interface.study import all_metrics
+from wfcontrol.studies.scoring.metrics import paired
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +32,7 @@ _MOST_RUNS = 100_000
 
 
 def compare(
-    study: str | PathLike[str],
+    study: StudyLike,
     *,
     out: str | PathLike[str] | None = None,
     workers: int | str | None = None,
@@ -50,7 +51,7 @@ def compare(
 
 
 def sweep(
-    study: str | PathLike[str],
+    study: StudyLike,
     over: Mapping[str, Iterable[Any]],
     *,
     out: str | PathLike[str] | None = None,
@@ -64,12 +65,12 @@ def sweep(
     Parameters
     ----------
     study
-        A built-in name or a study file.
+        A built-in name, a study file, a subclass of `Study`, or an import path to one.
     over
         For each setting or option, its values: a list, or a dict of them by label.
     out
-        A folder in which each run is stored as it finishes. A run that is there already is not
-        repeated, so the same call resumes a sweep, and a wider one extends it.
+        A folder in which each run is stored as it finishes. A run is not repeated if nothing that
+        made it has changed, so the same call resumes a sweep, and a wider one extends it.
     signals
         False stores each run's scores only.
     workers
@@ -106,15 +107,15 @@ def sweep(
     if len(jobs) > _MOST_RUNS:
         raise DataError(f"{len(jobs):,} runs pass the limit of {_MOST_RUNS:,}")
 
-    store = None if out is None else Store(Path(out))
-    scores, errors = _run(jobs, labels, store, signals, workers, progress)
+    store = None if out is None else SweepStore(Path(out), jobs, signals)
+    scores, errors = _run(jobs, labels, store, workers, progress)
     if failed := [
         f"{label}: {error}" for label, error in zip(labels, errors, strict=True) if error
     ]:
         warnings.warn(f"{len(failed)} of {len(jobs)} runs failed. {failed[0]}", stacklevel=2)
     texts = {"error": errors}
     if store and signals:
-        texts["file"] = [f"runs/{store.name(job)}.nc" for job in jobs]
+        texts["file"] = [store.file(job, bool(e)) for job, e in zip(jobs, errors, strict=True)]
     return _dataset({key: list(axis) for key, axis in axes.items()}, requests[0], scores, texts)
 
 
@@ -138,17 +139,17 @@ def _axis(key: str, values: Any, options: Mapping[str, Any]) -> dict[Any, Any]:
 def _run(
     jobs: Sequence[Job],
     labels: Sequence[str],
-    store: Store | None,
-    signals: bool,
+    store: SweepStore | None,
     workers: int | str | None,
     shown: bool,
 ) -> tuple[list[dict[str, float]], list[str]]:
     scores, errors = [(store and store.scores(job)) or {} for job in jobs], [""] * len(jobs)
     left = [index for index, known in enumerate(scores) if not known]
+    signals = bool(store and store.signals)
     with Workers(workers) as pool, Progress(len(left), shown) as progress:
         if len(left) < len(jobs):
             progress.say(f"{len(jobs) - len(left)} of {len(jobs)} runs are stored already")
-        for at, outcome in finish(pool, [jobs[i] for i in left], lambda _: bool(store and signals)):
+        for at, outcome in finish(pool, [jobs[i] for i in left], lambda _: signals):
             index = left[at]
             scores[index], errors[index] = outcome.scores, outcome.problem
             if store:
@@ -168,9 +169,12 @@ def _dataset(
     coords = {**axes, "controller": request.controllers, "seed": request.seeds}
     dims, shape = list(coords), [len(each) for each in coords.values()]
     seeds, point = shape[-1], shape[-1] * shape[-2]
-    whole = [paired(each, scores[i - i % point + i % seeds]) for i, each in enumerate(scores)]
+    study, metrics = request.study, all_metrics(request.study)
+    whole = [
+        paired(metrics, each, scores[i - i % point + i % seeds]) for i, each in enumerate(scores)
+    ]
     variables: dict[str, Any] = {}
-    for key, metric in METRICS.items():
+    for key, metric in metrics.items():
         values = np.reshape([each.get(key, np.nan) for each in whole], shape)
         if np.isnan(values).all():
             continue
@@ -180,6 +184,7 @@ def _dataset(
         for part, column in zip(Estimate._fields, estimates.T, strict=True):
             variables[f"{key}_{part}"] = dims[:-1], column.reshape(shape[:-1]), about
     variables |= {key: (dims, np.reshape(each, shape)) for key, each in texts.items()}
-    settings = request.study.settings.model_dump(exclude={*axes, *request.overruled})
-    about = {"study": request.study.name, "settings": json.dumps(settings)}
+    swept = map(study.Settings.current_name, axes)
+    settings = study.settings.model_dump(mode="json", exclude={*swept, *request.overruled})
+    about = {"study": study.name, "settings": json.dumps(settings)}
     return xr.Dataset(variables, coords, {**FORMAT.attributes, **about})

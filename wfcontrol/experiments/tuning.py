@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from blocks.design.tuning.search import Values
 from blocks.design.tuning.trials import Names, Scores, Tuning, tune_on_trials
@@ -13,12 +14,14 @@ from blocks.support.errors import DataError, require_known
 from blocks.support.progress import Progress
 from blocks.support.workers import Workers
 from wfcontrol.experiments.requests.request import Request, make_request, seed_list
+from wfcontrol.experiments.requests.study_choice import StudyLike
 from wfcontrol.experiments.running import Job, finish
-from wfcontrol.studies.scoring.scores import METRICS, paired
+from wfcontrol.studies.interface.study import Study, all_metrics
+from wfcontrol.studies.scoring.metrics import paired
 
 
 def tune_study(
-    study: str | PathLike[str],
+    study: StudyLike,
     vary: Mapping[str, tuple[float, float]],
     *,
     minimize: Names = (),
@@ -44,21 +47,29 @@ def tune_study(
         The (lowest, highest) value of each setting; "NAME.ARGUMENT" for your own controller.
         The search starts from the present value, or the nearest one in range.
     """
+    start = make_request(study, options)
+    metrics = all_metrics(start.study)
     for names in (minimize, maximize, limits or {}):
-        require_known([names] if isinstance(names, str) else names, METRICS, "The metrics")
+        require_known([names] if isinstance(names, str) else names, metrics, "The metrics")
     if not vary:
         raise DataError("Name a setting to vary, with its range")
-    start = make_request(study, options)
     tunables = {key: _tunable(start, key, *ends) for key, ends in vary.items()}
+    current = start.study.Settings.current_name
+
+    def varied(values: Values) -> Study:
+        changed = set(map(current, values))
+        others = {key: value for key, value in options.items() if current(key) not in changed}
+        return make_request(study, {**others, **values}).study
+
     for key, ends in vary.items():
         for end in ends:
-            make_request(study, {**options, key: end})
+            varied({key: end})
     baselines: dict[int, Mapping[str, float]] = {}
 
     with Workers(workers) as pool, Progress(trials, progress) as bar:
 
         def evaluate(batch: list[Values], on: Sequence[int]) -> list[list[Scores]]:
-            studies = [make_request(study, {**options, **values}).study for values in batch]
+            studies = [varied(values) for values in batch]
             jobs = [Job(each, start.controllers[-1], seed) for each in studies for seed in on]
             extra = [Job(start.study, start.controllers[0], s) for s in on if s not in baselines]
             done = dict(finish(pool, jobs + extra, lambda _: False))
@@ -67,7 +78,7 @@ def tune_study(
                     raise DataError(f"{job.controller} failed on seed {job.seed}: {problem}")
                 baselines[job.seed] = done[index].scores
             scores = (
-                done[index].problem or paired(done[index].scores, baselines[job.seed])
+                done[index].problem or paired(metrics, done[index].scores, baselines[job.seed])
                 for index, job in enumerate(jobs)
             )
             return [[next(scores) for _ in on] for _ in batch]
@@ -84,9 +95,10 @@ def _tunable(request: Request, key: str, low: float, high: float) -> Tunable:
         now = request.study.inputs.own[name].default(argument)
         whole = isinstance(now, int) and isinstance(low, int) and isinstance(high, int)
     else:
-        require_known([key], type(request.study.settings).model_fields, "The settings to vary")
-        now = getattr(request.study.settings, key)
-        whole = type(request.study.settings).model_fields[key].annotation is int
-    if isinstance(now, bool | str) or not low < high:
+        settings = request.study.settings
+        fields, name = type(settings).model_fields, settings.current_name(key)
+        require_known([name], fields, "The settings to vary")
+        now, whole = getattr(settings, name), fields[name].annotation is int
+    if isinstance(now, bool | str) or not (now is None or np.isscalar(now)) or not low < high:
         raise DataError(f"'{key}' must be a number, with a range from low to high")
     return Tunable((low + high) / 2 if now is None else min(max(now, low), high), low, high, whole)

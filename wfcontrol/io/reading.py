@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import pydantic
 from pydantic import Field
@@ -53,21 +53,38 @@ class ReadingSettings(pydantic.BaseModel):
     headers: _Pairs = Field(None, description="Headers, like x:Rechtswert,power:Pwr_*")
     units: _Pairs = Field(None, description="Where headers have none, like power:kW")
 
+    former_names: ClassVar[Mapping[str, str]] = {}
+    """Keys that are still read, each with the setting that it stands for."""
+
+    @classmethod
+    def current_name(cls, key: str) -> str:
+        return cls.former_names.get(key, key)
+
     @classmethod
     def checked(cls, values: Mapping[str, Any], others: Sequence[str] = ()) -> Self:
         """The settings, or a one-line error about the first that is wrong."""
-        for key in [key for key in values if key not in cls.model_fields]:
-            hint = suggestion(key, [*cls.model_fields, *others])
-            raise SettingError(key, f"There is no setting '{key}'. {hint}")
+        spelt: dict[str, str] = {}
         for key, value in values.items():
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            if (name := cls.current_name(key)) not in cls.model_fields:
+                hint = suggestion(key, [*cls.model_fields, *others])
+                raise SettingError(key, f"There is no setting '{key}'. {hint}")
+            if spelt.setdefault(name, key) != key:
+                raise SettingError(key, f"'{key}' and '{spelt[name]}' are the same setting")
+            kind = cls.model_fields[name].annotation
+            if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
                 raise SettingError(key, f"The setting {key} takes no yes or no")
         try:
-            return cls.model_validate(values)
+            return cls.model_validate({name: values[key] for name, key in spelt.items()})
         except pydantic.ValidationError as error:
             fault = error.errors()[0]
-            key, problem = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
-            message = f"The setting {key}={str(fault['input'])[:60]} is wrong: {problem}"
+            name = str(fault["loc"][0]) if fault["loc"] else ""
+            key, problem = spelt.get(name, name), fault["msg"].removeprefix("Value error, ")
+            if not name:
+                message = f"The settings do not fit together: {problem}"
+            elif name not in spelt and fault["type"] == "missing":
+                message = f"The setting {key} has no default, so it must be given"
+            else:
+                message = f"The setting {key}={str(fault['input'])[:60]} is wrong: {problem}"
             raise SettingError(key, message) from None
 
     @property

@@ -6,15 +6,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells, margins
 from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.observability import Coverage
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.linear.loop import Loop
-from wfcontrol.experiments.requests.request import Request
-from wfcontrol.report.sections import Section
+from wfcontrol.report.sections import Section, page_figure
 
 _APPROXIMATE = (
     " Phase, delay and disk margins are those of the one-rate loop with the same sensitivity."
@@ -38,10 +36,10 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
         return
     table = [["", *MARGIN_HEADER, "Peak of S", "Bandwidth of T (rad/s)"]]
     agreement = [["", "Largest difference up to the bandwidth (dB)", "Least coherence there"]]
-    curves = Figure(figsize=(10, 5.5), layout="constrained")
+    curves = page_figure(5.5)
     (gain, closed), (phase, nyquist) = curves.subplots(2, 2)
     gain.sharex(phase)
-    measured = Figure(figsize=(10, 4.8), layout="constrained")
+    measured = page_figure(4.8)
     columns = measured.subplots(2, len(checks), sharex=True, squeeze=False, height_ratios=[3, 1]).T
     exact, several = True, False
     for index, (name, check) in enumerate(checks.items()):
@@ -81,21 +79,8 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     )
 
 
-def wire_sections(request: Request, wire: str) -> Iterator[Section]:
-    """For any controller, opened at a signal of the user's choice."""
-    study, seed = request.study, request.seeds[0]
-    checks = {}
-    for name in request.controllers:
-        diagram = study.diagram(name, seed)
-        linear = diagram.linearize(
-            at=study.start, seed=seed, outputs=[], models=study.linear_models()
-        )
-        checks[name] = LoopCheck(linear.loop_at(wire))
-    return loop_sections(checks, f"Opened at {wire}, about the state at {study.start:g} s.")
-
-
 def coverage_section(coverages: Mapping[str, Coverage], caption: str) -> Section:
-    figure = Figure(figsize=(7, 3.2), layout="constrained")
+    figure = page_figure(3.2, width=7)
     ax = figure.subplots()
     for label, coverage in coverages.items():
         coverage.plot(ax, label=label, markersize=3)

@@ -2,27 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from blocks.diagram.diagram import Diagram
 from blocks.diagram.drawing import drawing_size
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 class Section(NamedTuple):
-    """The first row of `table` is its header."""
+    """A part of a study's report.
+
+    Parameters
+    ----------
+    title, caption
+        Plain text.
+    figure
+        A matplotlib figure, or axes of one.
+    table
+        Rows of cells, of which the first is the header.
+    """
 
     title: str
-    caption: str
-    figure: Figure | None = None
-    table: Sequence[Sequence[str]] = ()
+    caption: str = ""
+    figure: Any = None
+    table: Sequence[Sequence[Any]] = ()
+
+
+def page_figure(height: float, width: float = 10, layout: Any = "constrained") -> Figure:
+    """An empty one, by default as wide as the page. Sizes are in inches."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout=layout)
+
+
+def farm_power_section(runs: Mapping[str, xr.Dataset], seed: int) -> Section:
+    figure = page_figure(3.6)
+    ax = figure.subplots()
+    for name, data in runs.items():
+        power = data["true_power"]
+        ax.plot(data["time"], power.sum(power.dims[1:]) / 1e6, linewidth=1.2, label=name)
+    ax.set(xlabel="Time (s)", ylabel="Farm power (MW)")
+    legend_on_top(figure, ax, [ax])
+    return Section("Farm power", f"Seed {seed}.", figure)
 
 
 def diagram_section(controller: str, diagram: Diagram) -> Section:
-    figure = Figure(figsize=drawing_size(diagram.blocks, diagram.inputs))
+    width, height = drawing_size(diagram.blocks, diagram.inputs)
+    figure = page_figure(height, width, layout=None)
     diagram.plot(figure.add_axes((0, 0, 1, 1)))
     caption = "Signals above the diagonal run forward, and those below it feed back."
     return Section(f"Block diagram: {controller}", caption, figure)

@@ -8,7 +8,8 @@ import pytest
 
 import wfcontrol as wfc
 from wfcontrol.cli import main
-from wfcontrol.experiments.requests.request import STUDIES, make_request
+from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.studies.registry import STUDIES
 
 HEAD = "format_version: 1\nstudy: power-tracking\n"
 SMALL = HEAD + "rows: 2\ncolumns: 1\nsettle: 20\nduration: 40\nseeds: 2\nanalysis: false\n"

@@ -10,8 +10,8 @@ from tests.reference_data import reference_file
 from wfcontrol.cli import main
 from wfcontrol.controllers.row_mpc import TrackingProblem
 from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.experiments.running import run_comparison
 from wfcontrol.studies.frequency_regulation.qualification import least_derate
-from wfcontrol.studies.interface.comparison import run_comparison
 from wfcontrol.wakes.rows.equations import tracking_cost
 
 FARM, WIND = wfc.Farm.grid(7, 2, (7, 5)), wfc.Wind(8, 270)

@@ -11,7 +11,7 @@ import wfcontrol as wfc
 from tests import raach
 from wfcontrol.cli import main
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.studies.interface.comparison import run_comparison
+from wfcontrol.experiments.running import run_comparison
 
 Y = np.arange(0, 440, 10.0)
 ONE, LAMINAR, EXACT = wfc.Farm([0], [0]), wfc.Wind(8, 270, 0), wfc.Sensor()

@@ -9,6 +9,7 @@ from typing import Any
 
 from blocks.support.errors import DataError, suggestion
 from blocks.support.importing import anchored, is_import_path
+from wfcontrol.studies.interface.mistakes import check_name
 from wfcontrol.studies.interface.own import Own
 from wfcontrol.studies.interface.study import Study
 
@@ -25,9 +26,7 @@ def read_controllers(given: Any, study: type[Study]) -> tuple[list[str], dict[st
                 hint = f"Name what to take from the file, as in {name}:MyController."
             raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
         if source is not None:
-            # It names files, and stands before the dot in NAME.ARGUMENT.
-            if not re.fullmatch(r"[^\W_][\w-]{0,39}", name):
-                raise DataError(f"'{name}' cannot name a controller: use letters, digits, - and _")
+            check_name(name, "controller")
             if name.lower() in map(str.lower, [*known, *own]):
                 raise DataError(
                     f"The name '{name}' is taken. Rename the class, or give it a name in a study "

@@ -1,4 +1,4 @@
-"""From the options of a run, on the command line or in a file, to a study that is ready."""
+"""A study with its options checked, its files read and its controllers tried out."""
 
 from __future__ import annotations
 
@@ -9,29 +9,22 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from blocks.support.errors import DataError, DesignError, WiringError, suggestion, warn
+from blocks.support.errors import DataError, DesignError, WiringError, warn
 from blocks.support.importing import anchored
 from blocks.support.numbers import count, positive
 from wfcontrol.experiments.requests.controller_list import picked, read_controllers
-from wfcontrol.experiments.requests.study_file import read_study_file
+from wfcontrol.experiments.requests.study_choice import StudyLike, at_line, choose_study
 from wfcontrol.experiments.requests.study_inputs import FILES, read_inputs
 from wfcontrol.io.reading import SettingError
-from wfcontrol.io.yaml_file import key_lines
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
-from wfcontrol.studies.dynamic_steering.study import DynamicSteering
-from wfcontrol.studies.frequency_regulation.study import FrequencyRegulation
+from wfcontrol.studies.interface.inputs import Inputs
+from wfcontrol.studies.interface.mistakes import explaining, is_built_in
 from wfcontrol.studies.interface.own import Own
 from wfcontrol.studies.interface.plants import PLANTS
-from wfcontrol.studies.interface.study import Inputs, Settings, Study
-from wfcontrol.studies.power_tracking.study import PowerTracking
-from wfcontrol.studies.steady_steering.study import SteadySteering
-from wfcontrol.studies.wake_tracking.study import WakeTracking
+from wfcontrol.studies.interface.settings import StudySettings
+from wfcontrol.studies.interface.study import Study
 
-STUDIES: Mapping[str, type[Study]] = {
-    study.name: study
-    for study in (PowerTracking, WakeTracking, SteadySteering, DynamicSteering, FrequencyRegulation)
-}
 _OPTIONS = (*FILES, "controllers", "seeds", "duration")
 _MOST_TURBINES, _MOST_TURBINE_SECONDS, _MOST_SEEDS = 5000, 1e8, 10_000
 
@@ -48,37 +41,27 @@ class Request:
     """The settings that do not apply, each with what decides it instead."""
 
 
-def make_request(study: str | PathLike[str], options: Mapping[str, Any]) -> Request:
-    """`study` is a built-in name or a YAML file, whose options `options` overrides.
+def make_request(study: StudyLike, options: Mapping[str, Any]) -> Request:
+    """`options` override those of a study file.
 
-    The user's own code is imported last, once everything else is known to be right.
+    The user's controllers and plant are imported last, once everything else is known to be right.
     """
-    name, given = fspath(study), {k: v for k, v in options.items() if v is not None}
-    if name in STUDIES or not (Path(name).suffix or Path(name).is_file()):
-        return _request(study_named(name), given)
-    kind, written = read_study_file(Path(name))
+    kind, path, file, written = choose_study(study)
+    given = {key: value for key, value in options.items() if value is not None}
+    overridden = set(map(kind.Settings.current_name, given))
+    kept = {k: v for k, v in written.items() if kind.Settings.current_name(k) not in overridden}
     try:
-        with _about("study"):
-            chosen = study_named(kind)
         if "controllers" in given and "controllers" in written:
             with _about("controllers"):
                 given["controllers"] = picked(given["controllers"], written["controllers"])
-        return _request(chosen, {**written, **given})
+        with explaining(kind):
+            return _request(kind, path, {**kept, **given})
     except SettingError as error:
         # An argument of an own controller may be at fault, and come from the command line.
-        overridden = error.key in given or (
-            error.key == "controllers" and any("." in key for key in given)
-        )
-        line = None if overridden else key_lines(Path(name)).get(error.key)
-        raise DataError(
-            f"{name}, line {line}: {error}" if line else str(error)
-        ) from error.__cause__
-
-
-def study_named(name: str) -> type[Study]:
-    if name not in STUDIES:
-        raise DataError(f"There is no study '{name}'. {suggestion(name, STUDIES)}")
-    return STUDIES[name]
+        is_argument = error.key == "controllers" and any("." in key for key in given)
+        if file is None or error.key in given or is_argument:
+            raise
+        raise at_line(error, file, error.key) from error.__cause__
 
 
 def seed_list(seeds: Any) -> list[int]:
@@ -90,7 +73,7 @@ def seed_list(seeds: Any) -> list[int]:
     return list(range(1, last + 1))
 
 
-def _request(kind: type[Study], given: dict[str, Any]) -> Request:
+def _request(kind: type[Study], path: str | None, given: dict[str, Any]) -> Request:
     places = {key: given.pop(key) for key in FILES if key in given}
     with _about("controllers"):
         controllers, own = read_controllers(given.pop("controllers", None), kind)
@@ -110,23 +93,28 @@ def _request(kind: type[Study], given: dict[str, Any]) -> Request:
     for key in sorted(settings.model_fields_set & set(overruled)):
         message = f"The setting '{key}' would have no effect: {overruled[key]} decides it"
         raise SettingError(key, message)
-    study = kind(settings, replace(inputs, own=own))
+    study = kind(settings, replace(inputs, own=own, study_path=path))
+    if not {"settings", "inputs", "farm", "duration"} <= vars(study).keys():
+        raise DataError(f"{kind.name}.__init__ must call super().__init__(settings, inputs)")
     _check_length(study, files)
 
     if settings.plant not in PLANTS:
         with _about("plant"):
             study.surroundings(seeds[0])
-    for name in own:
+    for name in own if is_built_in(kind) else controllers:
         with _about("controllers", f"Controller '{name}': "):
             emitted = {port.name for port in study.diagram(name, seeds[0]).outputs}
-        if emitted.isdisjoint(study.commands):
+        if name in own and study.commands and emitted.isdisjoint(study.commands):
             wanted = " or ".join(study.commands)
             warn(f"Controller '{name}' does not emit {wanted}, by which {study.name} is controlled")
     return Request(study, controllers, seeds, files, overruled)
 
 
 def _inputs(
-    places: Mapping[str, Any], files: Mapping[str, str], settings: Settings, duration: float | None
+    places: Mapping[str, Any],
+    files: Mapping[str, str],
+    settings: StudySettings,
+    duration: float | None,
 ) -> tuple[Inputs, dict[str, str]]:
     """From Python, the layout may be a `Farm` and the wind a `Wind`."""
     inputs, overruled = read_inputs(files, settings, duration)
@@ -163,7 +151,10 @@ def _about(key: str, prefix: str = "") -> Iterator[None]:
 
 
 def _check_length(study: Study, files: Mapping[str, str]) -> None:
-    turbines, end = len(study.inputs.farm), study.start + study.duration
+    positive(study.start, f"The start of {study.name}", or_zero=True)
+    if positive(study.duration, f"The duration of {study.name}") < 2:
+        raise DataError(f"The study needs 2 s or more, not {study.duration:g} s")
+    turbines, end = len(study.farm), study.start + study.duration
     if turbines > _MOST_TURBINES or turbines * end > _MOST_TURBINE_SECONDS:
         raise DataError(
             f"{turbines} turbines for {end:g} s pass the limits of {_MOST_TURBINES} turbines and "

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import os
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic_core import to_jsonable_python
 
 from blocks.support.errors import DataError
 from blocks.support.importing import anchored
@@ -39,13 +43,16 @@ seeds: {seeds}
 """
 
 
-def study_template(study: type[Study]) -> str:
-    """Defaults are comments, because a setting that a file makes pointless is an error."""
+def study_template(study: type[Study], name: str) -> str:
+    """The file names the study by `name`.
+
+    Defaults are comments, because a setting that a file makes pointless is an error.
+    """
     further = ", ".join(study.further_controllers)
     head = _HEAD.format(
         summary=study.summary,
         version=FORMAT_VERSION,
-        name=study.name,
+        name=yaml.safe_dump(name, width=math.inf).partition("\n")[0],
         further=f" There are also: {further}." * bool(further),
         controllers=", ".join(study.controllers),
         seeds=study.default_seeds,
@@ -54,8 +61,9 @@ def study_template(study: type[Study]) -> str:
     own: list[str] = []
     reading = ["", "# How to read your files."]
     for key, field in study.Settings.model_fields.items():
-        setting = yaml.safe_dump({key: field.default}).strip()
-        line = f"{setting:<26}  # {field.description}"
+        default = None if field.is_required() else field.get_default(call_default_factory=True)
+        setting = yaml.safe_dump({key: to_jsonable_python(default)}).strip()
+        line = f"{setting:<26}  # {field.description}" if field.description else setting
         (reading if key in ReadingSettings.model_fields else own).append(
             textwrap.indent(line, "# ")
         )
@@ -63,14 +71,14 @@ def study_template(study: type[Study]) -> str:
 
 
 def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
-    """The name of the built-in study that the file runs, and its options. Imports nothing."""
+    """The name or import path of the study that the file runs, and its options. Imports nothing."""
     options = read_yaml(path)
     if not isinstance(options, dict) or "study" not in options:
         raise DataError(f"{path} must name its study, as in 'study: power-tracking'")
     if str(version := options.pop("format_version", None)) != str(FORMAT_VERSION):
         problem = "has no format_version" if version is None else f"has format_version {version}"
         raise DataError(f"{path} {problem}; this release reads 'format_version: {FORMAT_VERSION}'")
-    study = str(options.pop("study"))
+    study = anchored(str(options.pop("study")), path.parent)
     options = {str(key): value for key, value in options.items() if value is not None}
     for key in options.keys() & FILES:
         if key != "turbine" or is_file_name(str(options[key])):
@@ -86,3 +94,13 @@ def _beside(value: Any, folder: Path) -> Any:
     if isinstance(value, dict):
         return {**value, "block": _beside(value["block"], folder)} if "block" in value else value
     return anchored(value, folder) if isinstance(value, str) else value
+
+
+def seen_from(study: str, folder: Path) -> str:
+    """A study's name or import path, with its file relative to `folder` where that can be."""
+    file, _, name = anchored(study, Path()).rpartition(":")
+    if not file.endswith(".py"):
+        return study
+    with suppress(ValueError):  # On another drive.
+        file = os.path.relpath(Path(file).resolve(), folder.resolve())
+    return f"{Path(file).as_posix()}:{name}"

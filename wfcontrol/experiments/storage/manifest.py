@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +12,34 @@ import numpy as np
 
 from blocks.support.errors import DataError
 from blocks.support.files import atomic_path
+from blocks.support.importing import anchored
 from blocks.support.settings import describe
 from blocks.support.stored import StoredFormat
-from wfcontrol.experiments.requests.request import Request, study_named
+from wfcontrol.experiments.requests.request import Request
+from wfcontrol.experiments.requests.study_choice import study_named
+from wfcontrol.experiments.requests.study_file import seen_from
+from wfcontrol.experiments.storage.provenance import users_code
 from wfcontrol.io.text import read_text
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import RANGES, Wind
+from wfcontrol.studies.interface.inputs import Inputs
+from wfcontrol.studies.interface.mistakes import explaining
 from wfcontrol.studies.interface.own import Own
-from wfcontrol.studies.interface.study import Inputs, Study
+from wfcontrol.studies.interface.study import Study
 
 FORMAT = StoredFormat("wfcontrol-study", 1, "study")
 MANIFEST = "study.json"
 
 
-def plain_study(study: Study) -> dict[str, Any]:
+def _plain_study(study: Study) -> dict[str, Any]:
     """All that decides a run of a built-in controller, but the seed."""
     inputs, farm = study.inputs, study.inputs.farm
     types = list(dict.fromkeys(farm.turbines))
     return describe(
         {
             "study": study.name,
-            "settings": study.settings.model_dump(),
+            "settings": study.settings.model_dump(mode="json"),
             "duration": inputs.duration,
             "farm": {"x": farm.x, "y": farm.y, "names": farm.names},
             "turbines": [types.index(each) for each in farm.turbines],
@@ -59,25 +67,56 @@ def write_manifest(request: Request, folder: Path) -> None:
         for name, each in request.study.inputs.own.items()
     }
     about = {key: getattr(request, key) for key in ("controllers", "seeds", "files", "overruled")}
+    whole = {**FORMAT.attributes, **about, "own": describe(own), **_plain_study(request.study)}
+    whole["code"] = _code_digests(request)
+    if path := request.study.inputs.study_path:
+        whole["study_paths"] = [seen_from(path, folder), path]
     with atomic_path(folder / MANIFEST) as scratch:
-        whole = {**FORMAT.attributes, **about, "own": describe(own), **plain_study(request.study)}
         scratch.write_text(json.dumps(whole), encoding="utf-8")
 
 
-def read_manifest(folder: Path) -> Request:
+def _code_digests(request: Request) -> dict[str, str]:
+    """Of the files of the user's code, for each controller that has any."""
+    digests = {}
+    for name in request.controllers:
+        with suppress(DataError):  # The file is gone, which the page says where that matters.
+            if files := users_code(request.study, name).code_files:
+                digests[name] = " ".join(sorted(digest[:12] for digest in files.values()))
+    return digests
+
+
+def read_manifest(folder: Path) -> tuple[Request, list[str]]:
+    """The request, and the controllers for which the user's code has changed since."""
     path = folder / MANIFEST
     if not path.is_file():
         raise DataError(f"{folder} has no {MANIFEST}, so it is not a folder of 'wfcontrol run'")
     try:
         data = json.loads(read_text(path))
         FORMAT.check(data, path)
-        kind = study_named(data["study"])
-        study = kind(kind.Settings.checked(data["settings"]), _inputs(data))
-        return Request(study, *(data[k] for k in ("controllers", "seeds", "files", "overruled")))
+        source = _study_path(data, folder)
+        kind = study_named(source or data["study"])
+        with explaining(kind):
+            settings = kind.Settings.checked(data["settings"])
+            study = kind(settings, replace(_inputs(data), study_path=source))
+        request = Request(study, *(data[k] for k in ("controllers", "seeds", "files", "overruled")))
+        then = data.get("code")
+        now = _code_digests(request) if then else {}
+        return request, [name for name in now if now[name] != then.get(name)]
     except DataError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise DataError(f"{path} is damaged: {error!r}") from None
+
+
+def _study_path(data: dict[str, Any], folder: Path) -> str | None:
+    """The folder may have moved together with the user's file, or away from it."""
+    if "study_paths" not in data:
+        return None
+    relative, absolute = data["study_paths"]
+    if Path(absolute.rpartition(":")[0]).is_file() or relative == absolute:
+        return absolute
+    moved = anchored(relative, folder)
+    return moved if Path(moved.rpartition(":")[0]).is_file() else absolute
 
 
 def _inputs(data: dict[str, Any]) -> Inputs:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
 from wfcontrol.models.steering_model import steering_model
-from wfcontrol.report.sections import Section, legend_on_top
-from wfcontrol.studies.dynamic_steering.study import DynamicSteering
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.shared import steering_sections as steering
+
+if TYPE_CHECKING:
+    from wfcontrol.studies.dynamic_steering.study import DynamicSteering
 
 _WINDOW = 600.0  # s
 
 
-def results(comparison: Comparison) -> Iterator[Section]:
+def result_sections(study: DynamicSteering, comparison: Comparison) -> Iterator[Section]:
     yield _trade_off(comparison)
     yield steering.turbine_section(comparison)
     yield steering.history_section(comparison, _WINDOW)
@@ -27,7 +29,9 @@ def results(comparison: Comparison) -> Iterator[Section]:
     yield from steering.flow_sections(comparison, _WINDOW)
 
 
-def analysis(study: DynamicSteering, controllers: list[str], seed: int) -> Iterator[Section]:
+def analysis_sections(
+    study: DynamicSteering, controllers: Sequence[str], seed: int
+) -> Iterator[Section]:
     model, now = study.model, study.wind.at(0.0)
     yaw = study.table(now.direction, now.speed)[0]
     if not yaw.any():
@@ -35,7 +39,7 @@ def analysis(study: DynamicSteering, controllers: list[str], seed: int) -> Itera
     linear = steering_model(model.farm, model.wind, model.dt, wake=model.wake, yaw=yaw / 2).system
     mover, n = int(np.abs(yaw).argmax()), len(yaw)
     column = linear[:n, mover]
-    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    figure = page_figure(4.6)
     axes, frequencies = figure.subplots(2, sharex=True), np.geomspace(1e-3, 0.2, 600)
     outputs = {"the farm": np.ones((1, n)), "the turbine itself": np.eye(n)[[mover]]}
     for label, pick in outputs.items():
@@ -49,7 +53,7 @@ def analysis(study: DynamicSteering, controllers: list[str], seed: int) -> Itera
 
 
 def _trade_off(comparison: Comparison) -> Section:
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    figure = page_figure(4.4)
     boxes, front = figure.subplots(1, 2)
     gains, estimates = steering.running_gains(comparison, _WINDOW)[1], comparison.estimates()
     drawn = boxes.boxplot(
@@ -76,9 +80,8 @@ def _trade_off(comparison: Comparison) -> Section:
 
 def _estimate(comparison: Comparison, name: str) -> Section:
     run, study = comparison.runs[name], comparison.study
-    assert isinstance(study, DynamicSteering)
-    last = int(study.inputs.farm.in_wind_frame(study.wind.at(0.0).direction)[:, 0].argmax())
-    figure, time = Figure(figsize=(10, 5.5), layout="constrained"), run["time"]
+    last = int(study.farm.in_wind_frame(study.wind.at(0.0).direction)[:, 0].argmax())
+    figure, time = page_figure(5.5), run["time"]
     direction, speed = axes = figure.subplots(2, sharex=True)
     vane = steering.unwrapped(run, run["wind_direction"].values[:, last])
     direction.plot(time, vane, color="0.8", linewidth=0.4, label="vane")
@@ -98,7 +101,7 @@ def _estimate(comparison: Comparison, name: str) -> Section:
     speed.set(xlabel="Time (s)", ylabel="Free wind speed (m/s)")
     legend_on_top(figure, direction, list(axes))
     caption = (
-        f"{name}, seed {comparison.seeds[0]}, at turbine {study.inputs.farm.names[last]}, the last "
+        f"{name}, seed {comparison.seeds[0]}, at turbine {study.farm.names[last]}, the last "
         "in the wind. The speed estimate also follows gusts, and takes up the wake model's errors."
     )
     return Section("The ensemble's estimate and spread", caption, figure)

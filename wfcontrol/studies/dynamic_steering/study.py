@@ -1,13 +1,12 @@
-"""Economic MPC against look-up tables in a turning wind, after Becker et al. (2025)."""
+"""The wiring of the dynamic-steering study."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from blocks.interface.block import Block
 from blocks.interface.function import block
@@ -21,9 +20,11 @@ from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.dead_band import DirectionDeadBand
 from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
 from wfcontrol.plants.floridyn import FLORIDyn
-from wfcontrol.site.farm import Farm
-from wfcontrol.site.turbine import Turbine
+from wfcontrol.report.sections import Section
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.dynamic_steering.sections import analysis_sections, result_sections
+from wfcontrol.studies.dynamic_steering.settings import DynamicSteeringSettings
+from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.interface.plants import chains_across
 from wfcontrol.studies.shared import steering
 from wfcontrol.studies.shared.signals import wandering_direction
@@ -36,42 +37,6 @@ _HORIZONS: dict[str, float | Literal["shifted"]] = {
 _DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
 _DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
 _SOFT_EDGE = 3.0  # deg; plans stay about this far inside the implicit limit
-
-
-class DynamicSteeringSettings(steering.SteeringSettings):
-    turbulence: float = Field(0.054, ge=0, le=0.5, description="Turbulence intensity (fraction)")
-    wander: float = Field(8.0, ge=0, le=60, description="Spread of the generated direction (deg)")
-    wind_seed: int = Field(0, ge=0, description="Picks the generated direction")
-    vanes: Literal["disturbed", "clean"] = Field(
-        "disturbed", description="disturbed: the turbines' own; clean: the true mean direction"
-    )
-    members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
-    solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
-    tuned_limit: float = Field(26.0, gt=0, lt=60, description="yaw_limit of the two tuned ones")
-    horizon: float = Field(1200.0, ge=180, le=5000, description="mpc-robust: horizon (s)")
-    travel_price: float = Field(6e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
-    variability: float = Field(1.5, ge=0, le=10, description="mpc-robust: of the direction (deg)")
-    turning: float = Field(0.02, ge=0, description="mpc-robust: usual turning rate (deg/s)")
-    crossflow: float = Field(
-        0.3, ge=0, description="mpc-robust: factor on the vanes' modelled bias"
-    )
-    lead: float = Field(130.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)")
-    table_vanes: Literal["own", "all", "unwaked"] = Field(
-        "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
-    )
-    dead_band: float = Field(0.5, ge=0, description="table-tuned: dead band (deg)")
-    vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
-    uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
-    smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
-    hysteresis: float = Field(0.0, ge=0, le=20, description="table-tuned: between sides (deg)")
-
-    wind_settings: ClassVar[Sequence[str]] = ("wander", "wind_seed")
-
-    def default_farm(self, turbine: Turbine) -> Farm:
-        """Two staggered lines of five."""
-        along, line = np.indices((5, 2)).reshape(2, -1)
-        size = turbine.diameter
-        return Farm(size * (5 * along + 2.5 * line), size * 4 * line, turbine)
 
 
 class DynamicSteering(steering.Steering):
@@ -101,7 +66,7 @@ class DynamicSteering(steering.Steering):
 
     @cached_property
     def model(self) -> FLORIDyn:
-        farm = self.inputs.farm
+        farm = self.farm
         physics = chains_across(farm, self.table_axes()[1].min() - 1, _DT, most=200)
         return FLORIDyn(farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=physics)
 
@@ -109,9 +74,7 @@ class DynamicSteering(steering.Steering):
         (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence
         every_degree = np.concatenate([directions, directions + 1])
         options = {"limit": limit, "uncertainty": uncertainty}
-        return YawTable.optimize(
-            self.inputs.farm, self.wake, every_degree, speeds, turbulence, **options
-        )
+        return YawTable.optimize(self.farm, self.wake, every_degree, speeds, turbulence, **options)
 
     @cached_property
     def table(self) -> YawTable:
@@ -131,13 +94,13 @@ class DynamicSteering(steering.Steering):
         """What emits `vane`."""
         if self.settings.vanes == "disturbed":
             return mean
-        every = np.ones(len(self.inputs.farm))
+        every = np.ones(len(self.farm))
         return Source(
             "vane", lambda time: self.wind.at(time).direction * every, compass=True, dt=_DT
         )
 
     def _pooled(self, which: str) -> Block:
-        farm = self.inputs.farm
+        farm = self.farm
 
         @block(farm.port("pooled_vane", compass=True, may_be_missing=True), dt=_DT)
         def pool(vane: Array) -> Array:
@@ -152,7 +115,7 @@ class DynamicSteering(steering.Steering):
 
     def _look_up(self, controller: str) -> list[Block]:
         """Modes 3 and 4, in which the speed is given."""
-        settings, farm = self.settings, self.inputs.farm
+        settings, farm = self.settings, self.farm
         given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
         if controller == "table-tuned":
             dt, table, hysteresis = _DT, self.tuned_table, settings.hysteresis
@@ -200,15 +163,21 @@ class DynamicSteering(steering.Steering):
         estimator = FLORIDynEstimator(model, members, noise=noise, crossflow=crossflow)
         mpc = EconomicMPC(
             model,
-            settings.horizon,
+            settings.horizon_time,
             period=30,
             action_horizon=180,  # time to take a wake from one side to the other
             step=20,
             yaw_limit=settings.tuned_limit + _SOFT_EDGE,
             travel_price=settings.travel_price,
             uncertainty=settings.variability,
-            lead=settings.lead,
+            lead=settings.lead_time,
             solver=settings.solver,
         )
         mean = IntervalMean("wind_direction", "vane", _FILTER_PERIOD, dt=1)
         return [self._vanes(mean), estimator.renamed(wind_direction="vane"), mpc]
+
+    def sections(self, comparison: Comparison) -> Iterable[Section]:
+        return result_sections(self, comparison)
+
+    def analysis(self, controllers: Sequence[str], seed: int) -> Iterable[Section]:
+        return analysis_sections(self, controllers, seed)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from blocks.support.errors import DesignError
-from wfcontrol.studies.interface.comparison import run_comparison
+from wfcontrol.studies.interface.one_run import run_once, score
 from wfcontrol.studies.shared.regulation import Regulation
 
 QUALIFYING_SCORE = 0.75
@@ -25,16 +26,19 @@ class Qualification(NamedTuple):
 def least_derate(study: Regulation, controller: str, seeds: Sequence[int]) -> Qualification:
     """Steps from zero by 2 % until the mean score crosses 0.75, and interpolates the last step."""
 
+    @threadpool_limits.wrap(1)  # The same rounding as in any other run.
     def trial(derate: float) -> tuple[float, float, float]:
         variant = type(study)(study.settings.model_copy(update={"derate": derate}), study.inputs)
-        scores = run_comparison(variant, ["greedy", controller], seeds).scores[controller]
-        if "pjm_score" not in scores:
-            raise DesignError("a PJM score needs 600 s of a signal that is not zero")
-        return (
-            float(np.mean(scores["pjm_score"])),
-            derate,
-            -float(np.mean(scores["energy_gain_pct"])),
-        )
+        rows = []
+        for seed in seeds:
+            free, own = (
+                score(variant, n, run_once(variant, n, seed)) for n in ("greedy", controller)
+            )
+            if "pjm_score" not in own:
+                raise DesignError("a PJM score needs 600 s of a signal that is not zero")
+            rows.append([own["pjm_score"], 100 * (1 - own["mean_power_w"] / free["mean_power_w"])])
+        mean_score, cost = np.mean(rows, axis=0)
+        return float(mean_score), derate, float(cost)
 
     last = trial(0.0)
     qualifies = last[0] >= QUALIFYING_SCORE

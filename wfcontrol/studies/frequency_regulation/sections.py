@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from blocks.analysis.response import frequency_response
 from wfcontrol.models.row_model import RowModel
-from wfcontrol.report.sections import Section, legend_on_top
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.studies.frequency_regulation.qualification import least_derate
-from wfcontrol.studies.frequency_regulation.study import FrequencyRegulation
 from wfcontrol.studies.interface.comparison import Comparison
-from wfcontrol.studies.power_tracking.sections import tracking_figure
-from wfcontrol.studies.scoring.scores import scored
+from wfcontrol.studies.shared.regulation_sections import tracking_figure
+
+if TYPE_CHECKING:
+    from wfcontrol.studies.frequency_regulation.study import FrequencyRegulation
 
 
-def results(comparison: Comparison) -> Iterator[Section]:
-    study, seed = comparison.study, comparison.seeds[0]
-    assert isinstance(study, FrequencyRegulation)
+def result_sections(study: FrequencyRegulation, comparison: Comparison) -> Iterator[Section]:
+    seed = comparison.seeds[0]
     knowing = [name for name in comparison.runs if study.preview(name)]
     caption = (
         f"Seed {seed}. Controllers that know the coming signal: {', '.join(knowing) or 'none'}."
@@ -39,12 +39,14 @@ def results(comparison: Comparison) -> Iterator[Section]:
         yield Section("The least derate that qualifies", caption, None, table)
 
 
-def analysis(study: FrequencyRegulation, controllers: list[str], seed: int) -> Iterator[Section]:
+def analysis_sections(
+    study: FrequencyRegulation, controllers: Sequence[str], seed: int
+) -> Iterator[Section]:
     if not any(name.startswith("nmpc") for name in controllers):
         return
-    model = RowModel(study.inputs.farm, study.inputs.wind)
+    model = RowModel(study.farm, study.inputs.wind)
     rows, system = len(model.places), model.linear_model().system
-    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    figure = page_figure(4.6)
     axes, frequencies = figure.subplots(2, sharex=True), np.geomspace(1e-3, 1, 300)
     for row in dict.fromkeys([0, rows // 2, rows - 1]):
         total = np.ones((1, rows)) / 1e6 * system[:rows, row]
@@ -57,8 +59,8 @@ def analysis(study: FrequencyRegulation, controllers: list[str], seed: int) -> I
 
 
 def _rows(comparison: Comparison, name: str) -> Section:
-    data = scored(comparison.study, comparison.runs[name])
-    figure = Figure(figsize=(10, 5.5), layout="constrained")
+    data = comparison.study.scored(comparison.runs[name])
+    figure = page_figure(5.5)
     power, thrust = axes = figure.subplots(2, sharex=True)
     count = data.sizes.get("row", 1)
     measured, estimate, command = (

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
 from blocks.design.tuning.confidence import Estimate
 from blocks.execution.run import Run
-from blocks.support.workers import Workers
-from wfcontrol.experiments.running import Job, finish
-from wfcontrol.studies.interface.study import Study
-from wfcontrol.studies.scoring.scores import METRICS, paired
+from blocks.support.errors import warn
+from wfcontrol.studies.interface.study import Study, all_metrics
+from wfcontrol.studies.scoring.metrics import paired
 
 
 @dataclass
@@ -35,8 +34,12 @@ class Comparison:
     ) -> Comparison:
         comparison = cls(study, seeds, runs={name: runs[name] for name in controllers})
         for name, seed in product(controllers, seeds):
-            for metric, value in paired(scores[name, seed], scores[controllers[0], seed]).items():
+            whole = paired(all_metrics(study), scores[name, seed], scores[controllers[0], seed])
+            for metric, value in whole.items():
                 comparison.scores.setdefault(name, {}).setdefault(metric, []).append(value)
+        for name, row in comparison.scores.items():
+            for metric in (metric for metric, values in row.items() if len(values) < len(seeds)):
+                warn(f"{name} has a {metric} on only {len(row[metric])} of {len(seeds)} seeds")
         return comparison
 
     def estimates(self) -> dict[str, dict[str, Estimate]]:
@@ -52,37 +55,12 @@ class Comparison:
             "intervals": {c: {m: [e.low, e.high] for m, e in row.items()} for c, row in table},
         }
 
-    def rows(self) -> list[list[str]]:
-        """The table as text: a label, then a cell for each controller."""
+    def rows(self) -> dict[str, list[str]]:
+        """The table as text, by metric: a label, then a cell for each controller."""
         table = self.estimates().values()
-        return [
-            [metric.label]
+        return {
+            key: [metric.label]
             + [row[key].text(metric.digits, metric.scale) if key in row else "-" for row in table]
-            for key, metric in METRICS.items()
+            for key, metric in all_metrics(self.study).items()
             if any(key in row for row in table)
-        ]
-
-
-def run_comparison(
-    study: Study,
-    controllers: Sequence[str],
-    seeds: Sequence[int],
-    *,
-    workers: int | str | None = 1,
-    keep: Callable[[str, int, Run], None] | None = None,
-) -> Comparison:
-    """Run each controller on each seed. `keep` gets every run as soon as it has finished."""
-    # The later controllers are the dearer ones, and workers are best used if those start first.
-    jobs = [Job(study, name, seed) for seed in seeds for name in reversed(controllers)]
-    scores, runs = {}, {}
-    with Workers(workers) as pool:
-        for index, outcome in finish(pool, jobs, lambda job: bool(keep) or job.seed == seeds[0]):
-            _, name, seed = jobs[index]
-            if outcome.error:
-                raise outcome.error
-            scores[name, seed] = outcome.scores
-            if keep and outcome.run:
-                keep(name, seed, outcome.run)
-            if outcome.run and seed == seeds[0]:
-                runs[name] = outcome.run
-    return Comparison.of(study, controllers, seeds, scores, runs)
+        }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,11 +41,7 @@ class Own:
             made = self._call(made, offered, label)
         elif self.arguments:
             raise DataError(f"A list of blocks takes no arguments: {list(self.arguments)}")
-        listed = list(made) if isinstance(made, list | tuple) else [made]
-        for each in listed:
-            if not isinstance(each, Block):
-                raise DataError(f"{label} must give blocks, but gives a {type(each).__name__}")
-        return listed
+        return as_blocks(made, label)
 
     def _call(self, maker: Any, offered: Mapping[str, Any], label: str) -> Any:
         parameters = inspect.signature(maker).parameters
@@ -58,3 +54,12 @@ class Own:
             raise
         except Exception as error:
             raise DataError(f"{label} raised {type(error).__name__}: {error}") from error
+
+
+def as_blocks(made: Any, label: str) -> list[Block]:
+    """One block or several, as a list. `label` names what gave them."""
+    listed = list(made) if isinstance(made, list | tuple | Iterator) else [made]
+    for each in listed:
+        if not isinstance(each, Block):
+            raise DataError(f"{label} must give blocks, but gives a {type(each).__name__}")
+    return listed

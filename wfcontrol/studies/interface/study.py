@@ -1,116 +1,165 @@
-"""What every study has: checked settings, a site, and a diagram for each controller."""
+"""The one interface of studies, built in or the user's own."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
-
-import pydantic
-from pydantic import Field
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from blocks.diagram.diagram import Diagram
+from blocks.execution.run import Run
 from blocks.interface.block import Block
-from blocks.support.numbers import Array
-from wfcontrol.io.reading import ReadingSettings
-from wfcontrol.site.farm import Farm
-from wfcontrol.site.turbine import Turbine
+from blocks.support.errors import DataError
+from wfcontrol.report.sections import Section, farm_power_section
 from wfcontrol.site.wind import Wind
-from wfcontrol.studies.interface.own import Own
-from wfcontrol.studies.interface.plants import PLANTS, check_plant_name, make_plant
+from wfcontrol.studies.interface.inputs import Inputs
+from wfcontrol.studies.interface.own import as_blocks
+from wfcontrol.studies.interface.plants import make_plant
+from wfcontrol.studies.interface.settings import StudySettings
+from wfcontrol.studies.scoring.metrics import Metric, with_common
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-class Settings(ReadingSettings):
-    """The settings that all studies share."""
-
-    speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
-    direction: float = Field(270.0, description="Where the wind comes from (deg)")
-    turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
-    plant: Annotated[str, pydantic.AfterValidator(check_plant_name)] = Field(
-        "turbulent", description=f"{', '.join(PLANTS)}, or file.py:Class"
-    )
-    analysis: bool = Field(True, description="Put the linear analysis in the report")
-
-    layout_settings: ClassVar[Sequence[str]] = ()
-    """Those that only shape the default farm."""
-    wind_settings: ClassVar[Sequence[str]] = ()
-    """Likewise, the default wind."""
-    default_turbine: ClassVar[str] = "nrel_5mw"
-
-    def default_farm(self, turbine: Turbine) -> Farm:
-        raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """What a study runs on. `reference` and `duration` are None where it uses its own."""
-
-    farm: Farm
-    wind: Wind
-    reference: tuple[Array, Array] | None = None
-    duration: float | None = None
-    wind_is_given: bool = False
-    own: Mapping[str, Own] = field(default_factory=dict)
-
-    @property
-    def wind_span(self) -> float | None:
-        """How long (s) the wind is known, if it is a time series."""
-        series = [
-            each for each in (self.wind.speed, self.wind.direction) if isinstance(each, tuple)
-        ]
-        return min((float(times[-1]) for times, _ in series), default=None)
+    from wfcontrol.studies.interface.comparison import Comparison
 
 
 class Study:
-    """Runs last `start` + `duration` seconds, of which those from `start` on are scored.
+    """Controllers that meet the same plant and wind, and how they are scored and reported.
 
-    `controllers` run by default, and `further_controllers` on request.
+    Subclass it, name the `controllers` and write `controller`; all else has a default. Then
+    `wfcontrol run mine.py:MyStudy` runs it, and `compare`, `sweep` and `tune_study` take the class.
+
+    Parameters
+    ----------
+    settings
+        The checked values of `Settings`.
+    inputs
+        What the user's options and files gave: `farm`, `wind`, `duration` (s, or None), and
+        `reference`, which is None or the times (s) and values of `--reference`.
+
+    Attributes
+    ----------
+    name, summary : str
+        For folders and pages. By default the class's name, and the first line of its docstring.
+    controllers, further_controllers : sequence of str
+        Those that run by default, of which the first is the baseline; and those on request.
+    Settings : type
+        A subclass of `Study.Settings`. Its annotated attributes are what `--set` changes, and its
+        `default_farm(turbine)` is the farm if no layout is given.
+    metrics : mapping of str to Metric
+        What `scores` gives.
+    default_seeds : int
+        How many seeds run if none are asked for.
+    start, duration, default_duration : float
+        A run lasts `start` + `duration` seconds, and is scored from `start` on.
+    farm : Farm
+        The user's layout, or else the default one.
+    takes_reference : bool
+        That it uses `inputs.reference`. If not, `--reference` is refused.
+    recorded : sequence of str, optional
+        The signals to keep; by default all.
+    commands : sequence of str
+        A user's controller that emits none of these gets a warning.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> class Curtailment(Study):
+    ...     controllers = ("free", "half")
+    ...     def controller(self, name):
+    ...         share = 0.5 if name == "half" else 1.0
+    ...         return [wfc.Source("power_fraction", [share] * len(self.farm))]
+    >>> scores = wfc.compare(Curtailment, duration=30, seeds=1, workers=1, progress=False)
+    >>> scores["energy_gain_pct"].sel(controller="half").item() < -20
+    True
     """
 
-    name: ClassVar[str]
-    summary: ClassVar[str]
-    controllers: ClassVar[Sequence[str]]
+    name: ClassVar[str] = "Study"
+    summary: ClassVar[str] = ""
+    controllers: ClassVar[Sequence[str]] = ()
     further_controllers: ClassVar[Sequence[str]] = ()
-    default_seeds: ClassVar[int]
-    Settings: ClassVar[type[Settings]]
-    recorded: ClassVar[Sequence[str]]
-    commands: ClassVar[Sequence[str]] = ("power_setpoint", "thrust_setpoint", "power_fraction")
-    inputs: Inputs
-    settings: Any
-    wind: Wind
-    start: float
-    duration: float
+    Settings: ClassVar[type[StudySettings]] = StudySettings
+    metrics: ClassVar[Mapping[str, Metric]] = {}
+    default_seeds: ClassVar[int] = 3
+    default_duration: ClassVar[float] = 600.0
+    takes_reference: ClassVar[bool] = False
+    recorded: ClassVar[Sequence[str] | None] = None
+    commands: ClassVar[Sequence[str]] = ()
+    start: float = 0.0
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+        if "summary" not in vars(cls) and cls.__doc__:
+            cls.summary = cls.__doc__.strip().partition("\n")[0]
 
     def __init__(self, settings: Any, inputs: Inputs) -> None:
-        raise NotImplementedError
+        if inputs.reference and not self.takes_reference:
+            raise DataError(f"{self.name} takes no --reference")
+        self.settings, self.inputs, self.farm = settings, inputs, inputs.farm
+        self.duration = inputs.duration or self.default_duration
 
-    def preview(self, controller: str) -> float | None:
-        """How far ahead (s) it knows the reference, where the study compares that."""
-        return None
+    def controller(self, name: str) -> Sequence[Block]:
+        """The blocks of the controller of that `name`, with its estimator."""
+        raise DataError(f"{self.name} needs a method controller(self, name) that gives blocks")
 
-    def base_point(self, seed: int) -> float:
-        """The `power_reference` (W) while the signal is zero, in a study that has one."""
-        raise NotImplementedError
+    def default_wind(self) -> Wind:
+        """The wind if none is given: steady, from the settings."""
+        return self.inputs.wind
 
     def plant(self, dt: float = 1.0) -> Any:
-        return make_plant(self.settings.plant, self.inputs.farm, self.wind, dt)
+        """The block that the setting `plant` names, with the sample period `dt` (s)."""
+        return make_plant(self.settings.plant, self.farm, self.wind, dt)
 
-    def surroundings(self, seed: int) -> list[Block]:
-        """The plant and any reference: what every controller meets."""
+    def surroundings(self, seed: int) -> Sequence[Block]:
+        """What every controller meets on this `seed`: any references, and last the plant."""
         return [self.plant()]
 
-    def controller(self, name: str) -> list[Block]:
-        """A built-in one, with its estimator."""
-        raise NotImplementedError
-
-    def linear_models(self) -> dict[str, Any]:
-        """For the blocks around the controller that have no linear form of their own."""
+    def scores(self, controller: str, run: Run) -> Mapping[str, float]:
+        """The study's own `metrics` of one `run` of a `controller`. NaN is left out."""
         return {}
 
-    def own_blocks(self, name: str) -> list[Block]:
-        """It is told the wind at the start, but not what follows."""
-        return self.inputs.own[name].blocks(farm=self.inputs.farm, wind=Wind(*self.wind.at(0.0)))
+    def sections(self, comparison: Comparison) -> Iterable[Section]:
+        """The report's figures and tables; by default the farm's power over time.
+
+        Of `comparison`, `runs[controller]` is the run on the first of its `seeds`, and
+        `scores[controller][metric]` has a value for each seed.
+        """
+        runs = {name: self.scored(run) for name, run in comparison.runs.items()}
+        if all("true_power" in data for data in runs.values()):
+            yield farm_power_section(runs, comparison.seeds[0])
+
+    def analysis(self, controllers: Sequence[str], seed: int) -> Iterable[Section]:
+        """The sections that need no run, for these `controllers` and this `seed`."""
+        return ()
+
+    def linear_models(self) -> dict[str, Any]:
+        """By name, for blocks of the surroundings that have no linear form of their own."""
+        return {}
+
+    @cached_property
+    def wind(self) -> Wind:
+        """The user's, or else the default one."""
+        return self.inputs.wind if self.inputs.wind_is_given else self.default_wind()
+
+    def scored(self, run: Run) -> xr.Dataset:
+        """The part of a `run` from `start` on."""
+        return run.dataset.sel(time=slice(self.start, None))
 
     def diagram(self, controller: str, seed: int) -> Diagram:
-        make = self.own_blocks if controller in self.inputs.own else self.controller
-        return Diagram([*self.surroundings(seed), *make(controller)])
+        """The closed loop of a `controller` on a `seed`."""
+        around = as_blocks(self.surroundings(seed), f"{self.name}.surroundings")
+        return Diagram([*around, *controller_blocks(self, controller)])
+
+
+def controller_blocks(study: Study, name: str) -> list[Block]:
+    """One that the user adds to a study is told the wind at the start, but not what follows."""
+    if own := study.inputs.own.get(name):
+        return own.blocks(farm=study.farm, wind=Wind(*study.wind.at(0.0)))
+    return as_blocks(study.controller(name), f"{study.name}.controller('{name}')")
+
+
+def all_metrics(study: Study | type[Study]) -> dict[str, Metric]:
+    """Its own and the common ones, in the order of tables."""
+    return with_common(study.metrics)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from blocks.analysis.measurement import measure_response
 from blocks.analysis.observability import observability
@@ -15,17 +14,22 @@ from blocks.library.sources import Source
 from blocks.support.errors import DesignError
 from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.report.loop_sections import LoopCheck, coverage_section, loop_sections
-from wfcontrol.report.sections import Section, legend_on_top
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.studies.interface.comparison import Comparison
-from wfcontrol.studies.power_tracking.study import PowerTracking
-from wfcontrol.studies.scoring.scores import scored, thrust_loads
+from wfcontrol.studies.scoring.scores import thrust_loads
+from wfcontrol.studies.shared.regulation_sections import tracking_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from wfcontrol.studies.power_tracking.study import PowerTracking
 
 _SETTLED = 120.0  # s; the trim has long left the start at full power behind
 _MOST_STATES_TO_ANALYSE = 1500  # of the flow model; the closed loop has about three times as many
 
 
-def results(comparison: Comparison) -> Iterator[Section]:
+def result_sections(study: PowerTracking, comparison: Comparison) -> Iterator[Section]:
     seed = comparison.seeds[0]
     yield Section(
         "Tracking",
@@ -48,8 +52,10 @@ def results(comparison: Comparison) -> Iterator[Section]:
     )
 
 
-def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterator[Section]:
-    farm, wind = study.inputs.farm, study.inputs.wind
+def analysis_sections(
+    study: PowerTracking, controllers: Sequence[str], seed: int
+) -> Iterator[Section]:
+    farm, wind = study.farm, study.inputs.wind
     model = FlowPredictor(farm, wind, dt=study.settings.period)
     if len(model.registers) > _MOST_STATES_TO_ANALYSE:
         raise DesignError(
@@ -86,32 +92,14 @@ def analysis(study: PowerTracking, controllers: list[str], seed: int) -> Iterato
     )
 
 
-def tracking_figure(comparison: Comparison, available: bool = True) -> Figure:
-    figure = Figure(figsize=(10, 5.5), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    for index, (name, run) in enumerate(comparison.runs.items()):
-        data, colour = scored(comparison.study, run), f"C{index}"
-        time, reference = data["time"], data["power_reference"]
-        power = data["true_power"].sum("turbine")
-        if available and "true_available_power" in data:
-            most = data["true_available_power"].sum("turbine")
-            top.plot(time, most / 1e6, color=colour, lw=0.7, alpha=0.55, label=f"available, {name}")
-        top.plot(time, power / 1e6, color=colour, lw=1.6, label=name)
-        bottom.plot(time, 100 * (power - reference) / reference.mean(), color=colour, lw=0.7)
-    top.plot(time, reference / 1e6, "k--", lw=1, label="reference")
-    top.set_ylabel("Farm power (MW)")
-    bottom.set(xlabel="Time (s)", ylabel="Error (%)")
-    legend_on_top(figure, top, [top, bottom])
-    return figure
-
-
 def _fatigue_maps(comparison: Comparison) -> Figure:
     inputs = comparison.study.inputs
     loads = {
-        name: thrust_loads(comparison.study, run) / 1e3 for name, run in comparison.runs.items()
+        name: thrust_loads(comparison.study.scored(run)) / 1e3
+        for name, run in comparison.runs.items()
     }
     highest = max(max(values.max() for values in loads.values()), 1e-3)
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    figure = page_figure(4.4)
     axes = figure.subplots(1, len(loads), squeeze=False)[0]
     x, y = inputs.farm.positions.T / 1e3
     downwind = wind_axes(inputs.wind.at(0.0).direction)[0]
@@ -129,14 +117,14 @@ def _fatigue_maps(comparison: Comparison) -> Figure:
 
 
 def _two_turbines(comparison: Comparison) -> Figure:
-    farm, wind = comparison.study.inputs.farm, comparison.study.inputs.wind
+    farm, wind = comparison.study.farm, comparison.study.inputs.wind
     downwind = farm.in_wind_frame(wind.at(0.0).direction)[:, 0]
     chosen = list(dict.fromkeys([int(downwind.argmin()), int(downwind.argmax())]))
-    figure = Figure(figsize=(10, 5.5), layout="constrained")
+    figure = page_figure(5.5)
     axes = figure.subplots(2, len(chosen), sharex=True, sharey="row", squeeze=False)
     for (speed, thrust), turbine in zip(axes.T, chosen, strict=True):
         for index, (name, run) in enumerate(comparison.runs.items()):
-            data = scored(comparison.study, run).isel(turbine=turbine)
+            data = comparison.study.scored(run).isel(turbine=turbine)
             speed.plot(data["time"], data["true_wind_speed"], f"C{index}", lw=0.7, label=name)
             thrust.plot(data["time"], data["true_thrust"] / 1e3, f"C{index}", lw=0.7)
             if "wind_speed_estimate" in data:

@@ -10,14 +10,15 @@ from pydantic import Field
 
 from blocks.support.errors import DataError
 from blocks.support.numbers import Array
-from wfcontrol.site.wind import Wind
-from wfcontrol.studies.interface import study
+from wfcontrol.studies.interface.inputs import Inputs
+from wfcontrol.studies.interface.settings import StudySettings
+from wfcontrol.studies.interface.study import Study
 from wfcontrol.wakes.gaussian.model import GaussianWake
 
 _SPARE_DEGREES, _DEGREES, _SPEED_STEP = 24, 2, 2.0
 
 
-class SteeringSettings(study.Settings):
+class SteeringSettings(StudySettings):
     wake: Literal["calibrated", "floris", "doekemeijer", "becker"] = Field(
         "calibrated", description="The controllers' model: calibrated, floris, doekemeijer, becker"
     )
@@ -26,8 +27,7 @@ class SteeringSettings(study.Settings):
     default_turbine: ClassVar[str] = "dtu_10mw"
 
 
-class Steering(study.Study):
-    default_duration: ClassVar[float]
+class Steering(Study):
     commands = ("heading_setpoint",)
     recorded: ClassVar[Sequence[str]] = (
         *("heading_setpoint", "direction_estimate", "power", "wind_direction"),
@@ -36,21 +36,13 @@ class Steering(study.Study):
     )
     settings: SteeringSettings
 
-    def __init__(self, settings: SteeringSettings, inputs: study.Inputs) -> None:
-        if inputs.reference:
-            raise DataError(f"{self.name} takes no --reference")
-        self.settings, self.inputs, self.start = settings, inputs, 0.0
+    def __init__(self, settings: SteeringSettings, inputs: Inputs) -> None:
+        super().__init__(settings, inputs)
         self.duration = inputs.duration or inputs.wind_span or self.default_duration
-        if self.duration < 2:
-            raise DataError(f"The study needs 2 s or more, not {self.duration:g} s")
-        self.wind = inputs.wind if inputs.wind_is_given else self.default_wind()
         emitted = {port.name for port in self.plant().outputs}
         if "heading" not in emitted:
             raise DataError(f"{self.name} needs a plant that emits 'heading'")
         self.wake: GaussianWake = getattr(GaussianWake, settings.wake)()
-
-    def default_wind(self) -> Wind:
-        raise NotImplementedError
 
     def table_axes(self) -> tuple[Array, Array]:
         """The part of a whole table's directions and speeds that this wind can call on."""

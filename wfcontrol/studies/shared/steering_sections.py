@@ -3,36 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from blocks.diagram.diagram import Diagram
 from blocks.execution.run import Run
 from blocks.library.sources import Source
 from blocks.support.angles import angle_difference
 from blocks.support.numbers import Array
-from wfcontrol.report.sections import Section, legend_on_top
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.site.farm import Farm
 from wfcontrol.studies.interface.comparison import Comparison
-from wfcontrol.studies.interface.plants import make_plant
-from wfcontrol.studies.scoring.scores import scored, yaw_travel
-from wfcontrol.studies.shared.steering import Steering
+from wfcontrol.studies.interface.plants import make_plant, plant_kind
+from wfcontrol.studies.scoring.scores import yaw_travel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def turbine_section(comparison: Comparison) -> Section:
     study, (baseline, *_) = comparison.study, comparison.runs
     energy = {
-        n: scored(study, run)["true_power"].values.sum(0) for n, run in comparison.runs.items()
+        n: study.scored(run)["true_power"].values.sum(0) for n, run in comparison.runs.items()
     }
     total = max(energy[baseline].sum(), 1e-9)
-    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    figure = page_figure(5.2)
     gain, travel = figure.subplots(2, sharex=True)
     gains = {name: 100 * (each - energy[baseline]) / total for name, each in energy.items()}
-    bars(gain, study.inputs.farm, gains, "Gain (% of the farm)")
-    travels = {name: yaw_travel(scored(study, run)) for name, run in comparison.runs.items()}
-    bars(travel, study.inputs.farm, travels, "Yaw travel (deg)")
+    bars(gain, study.farm, gains, "Gain (% of the farm)")
+    travels = {name: yaw_travel(study.scored(run)) for name, run in comparison.runs.items()}
+    bars(travel, study.farm, travels, "Yaw travel (deg)")
     gain.set_xlabel("")
     legend_on_top(figure, gain, [])
     caption = f"Seed {comparison.seeds[0]}, against {baseline} in the same wind."
@@ -53,7 +54,7 @@ def bars(ax: Axes, farm: Farm, values: dict[str, Array], label: str) -> None:
 
 def running_gains(comparison: Comparison, window: float) -> tuple[Array, dict[str, Array]]:
     """Times, and each controller's gain (%) in the energy of the `window` (s) up to them."""
-    data = {name: scored(comparison.study, run) for name, run in comparison.runs.items()}
+    data = {name: comparison.study.scored(run) for name, run in comparison.runs.items()}
     time = next(iter(data.values()))["time"].values
     length = int(np.clip(window / (time[1] - time[0]), 1, len(time) // 2))
     energy = {
@@ -66,7 +67,7 @@ def running_gains(comparison: Comparison, window: float) -> tuple[Array, dict[st
 
 
 def history_section(comparison: Comparison, window: float) -> Section:
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    figure = page_figure(6.5)
     wind, gain, yaw = axes = figure.subplots(3, sharex=True, height_ratios=[2, 3, 3])
     time, gains = running_gains(comparison, window)
     last = list(comparison.runs.values())[-1]
@@ -80,7 +81,7 @@ def history_section(comparison: Comparison, window: float) -> Section:
     gain.set_ylabel("Gain (%)")
     yaw.set(xlabel="Time (s)", ylabel="Misalignment (deg)")
     legend_on_top(figure, gain, list(axes))
-    turbine = comparison.study.inputs.farm.names[busiest]
+    turbine = comparison.study.farm.names[busiest]
     caption = (
         f"Seed {comparison.seeds[0]}. The gain is that of the last {window:g} s. The misalignment "
         f"is against the mean wind, for turbine {turbine}, which steers the most."
@@ -97,24 +98,21 @@ def unwrapped(run: Run, angles: Array | None = None) -> Array:
 def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     """The first and the last controller's commands are replayed, which spares their solvers."""
     study, seed = comparison.study, comparison.seeds[0]
-    assert isinstance(study, Steering)
-    if study.settings.plant not in ("turbulent", "floridyn", "steady", "wfsim"):
+    if not plant_kind(study.settings.plant).draws_flow:
         return
     names = list(dict.fromkeys([next(iter(comparison.runs)), list(comparison.runs)[-1]]))
     times, gains = running_gains(comparison, window)
     moment = times[gains[names[-1]].argmax()] - min(window, times[0]) / 2
-    width, height = (
-        np.ptp(study.inputs.farm.positions, axis=0) + 5 * study.inputs.farm.diameter.max()
-    )
+    width, height = np.ptp(study.farm.positions, axis=0) + 5 * study.farm.diameter.max()
     stacked = width > 2 * height
     inches = (
         len(names) * (0.9 + 7.5 * height / width) if stacked else 1 + min(3.5 * height / width, 6)
     )
-    figure = Figure(figsize=(10, inches), layout="compressed")
+    figure = page_figure(inches, layout="compressed")
     axes = figure.subplots(*((len(names), 1) if stacked else (1, len(names))), squeeze=False)
     for ax, name in zip(axes.flat, names, strict=True):
         plant, run = (
-            make_plant(study.settings.plant, study.inputs.farm, study.wind),
+            make_plant(study.settings.plant, study.farm, study.wind),
             comparison.runs[name],
         )
         commands = [port.name for port in plant.inputs if port.name in run]

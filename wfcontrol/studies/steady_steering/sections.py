@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-from matplotlib.figure import Figure
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from wfcontrol.estimators.ambient_observability import ambient_observability
-from wfcontrol.report.sections import Section, legend_on_top
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.studies.interface.comparison import Comparison
-from wfcontrol.studies.scoring.scores import BLADE_EXPONENTS, blade_loads, scored
+from wfcontrol.studies.scoring.metrics import BLADE_EXPONENTS
+from wfcontrol.studies.scoring.scores import blade_loads
 from wfcontrol.studies.shared import steering_sections as steering
-from wfcontrol.studies.steady_steering.study import SteadySteering
+
+if TYPE_CHECKING:
+    from wfcontrol.studies.steady_steering.study import SteadySteering
 
 _WINDOW = 100.0  # s
 
 
-def results(comparison: Comparison) -> Iterator[Section]:
+def result_sections(study: SteadySteering, comparison: Comparison) -> Iterator[Section]:
     for name in [name for name, run in comparison.runs.items() if "recovery_updated" in run][-1:]:
         yield _estimates(comparison, name)
     yield steering.history_section(comparison, _WINDOW)
@@ -26,12 +28,14 @@ def results(comparison: Comparison) -> Iterator[Section]:
         yield _loads(comparison)
 
 
-def analysis(study: SteadySteering, controllers: list[str], seed: int) -> Iterator[Section]:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
+def analysis_sections(
+    study: SteadySteering, controllers: Sequence[str], seed: int
+) -> Iterator[Section]:
+    figure = page_figure(3.8)
     rose, table = figure.subplot_mosaic(
         [[0, 1]], width_ratios=[2, 3], per_subplot_kw={0: {"projection": "polar"}}
     ).values()
-    ambient_observability(study.inputs.farm, study.wake).plot(rose)
+    ambient_observability(study.farm, study.wake).plot(rose)
     speed, _, turbulence = study.wind.at(0.0)
     study.table.plot(table, speed=speed, turbulence=turbulence).set_title("The table")
     caption = (
@@ -43,7 +47,7 @@ def analysis(study: SteadySteering, controllers: list[str], seed: int) -> Iterat
 
 def _estimates(comparison: Comparison, name: str) -> Section:
     run = comparison.runs[name]
-    figure, time = Figure(figsize=(10, 6.5), layout="constrained"), run["time"]
+    figure, time = page_figure(6.5), run["time"]
     direction, speed, recovery = axes = figure.subplots(3, sharex=True)
     direction.plot(time, steering.unwrapped(run), "k", label="truth")
     direction.plot(
@@ -52,7 +56,6 @@ def _estimates(comparison: Comparison, name: str) -> Section:
     speed.plot(time, run["free_wind_speed"], "k")
     speed.plot(time, run["speed_estimate"])
     study = comparison.study
-    assert isinstance(study, SteadySteering)
     recovery.plot(time[::20], [study.wind.at(t).turbulence for t in time.values[::20]], "k")
     recovery.plot(time, run["recovery_estimate"])
     shading = {
@@ -74,14 +77,14 @@ def _estimates(comparison: Comparison, name: str) -> Section:
 
 
 def _loads(comparison: Comparison) -> Section:
-    study, figure = comparison.study, Figure(figsize=(10, 3.4), layout="constrained")
+    study, figure = comparison.study, page_figure(3.4)
     axes = figure.subplots(1, len(BLADE_EXPONENTS), sharey=True)
     for ax, exponent in zip(axes, BLADE_EXPONENTS, strict=True):
         loads = {
-            name: blade_loads(scored(study, run), exponent) / 1e6
+            name: blade_loads(study.scored(run), exponent) / 1e6
             for name, run in comparison.runs.items()
         }
-        steering.bars(ax, study.inputs.farm, loads, "Blade-root fatigue (MN m)")
+        steering.bars(ax, study.farm, loads, "Blade-root fatigue (MN m)")
         ax.set_title(f"Woehler exponent {exponent}")
     legend_on_top(figure, axes[0], [])
     caption = (

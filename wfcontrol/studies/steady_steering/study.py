@@ -1,23 +1,25 @@
-"""Wake steering on a steady model that adapts, after Doekemeijer et al. (2020)."""
+"""The wiring of the steady-steering study."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from blocks.interface.block import Block
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.ambient import AmbientEstimator
 from wfcontrol.plants.blade_loads import BladeLoads
-from wfcontrol.site.farm import Farm
-from wfcontrol.site.turbine import Turbine
+from wfcontrol.report.sections import Section
 from wfcontrol.site.wind import Wind
+from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.interface.plants import plant_kind
 from wfcontrol.studies.shared import steering
+from wfcontrol.studies.steady_steering.sections import analysis_sections, result_sections
+from wfcontrol.studies.steady_steering.settings import SteadySteeringSettings
 
 # The wind rests between the wakes, along the rows, the diagonal and the columns, and between again.
 _TURNS = (
@@ -26,28 +28,6 @@ _TURNS = (
 )
 _GUSTS = [0, 1000, 2400, 3600, 5000], np.array([0.0, -1.0, 1.0, -0.5, 0.5])
 _RECOVERY_FACTORS = (0.02, 0.05, 0.08, 0.12, 0.18, 0.28, 0.4)
-
-
-class SteadySteeringSettings(steering.SteeringSettings):
-    swing: float = Field(
-        90.0, description="How far the wind backs from `direction` (deg); it starts a sixth in"
-    )
-    speed_swing: float = Field(2.0, ge=0, description="The speed varies by this either way (m/s)")
-    period: int = Field(20, ge=1, le=200, description="Of estimates and set-points (s)")
-    direction_time: float = Field(20.0, gt=0, description="Averaging of the vanes (s)")
-    uncertainty: float = Field(2.5, ge=0, le=20, description="Of the direction, in the table (deg)")
-    smoothing: float = Field(0.0, ge=0, description="Of the table over the direction (deg)")
-    hysteresis: float = Field(5.0, ge=0, le=20, description="Before the yaw changes sides (deg)")
-    assumed_turbulence: float | None = Field(
-        None, ge=0, le=0.5, description="table: what it assumes; by default the truth"
-    )
-    initial_recovery: float = Field(0.4, ge=0, le=0.5, description="closed-loop: first estimate")
-    steadiness: float = Field(2.0, gt=0, description="closed-loop: spread that is steady (deg)")
-
-    wind_settings: ClassVar[Sequence[str]] = ("swing", "speed_swing")
-
-    def default_farm(self, turbine: Turbine) -> Farm:
-        return Farm.grid(3, 2, (5, 3), turbine)
 
 
 class SteadySteering(steering.Steering):
@@ -76,7 +56,7 @@ class SteadySteering(steering.Steering):
     def table(self) -> YawTable:
         settings, (directions, speeds) = self.settings, self.table_axes()
         return YawTable.optimize(
-            self.inputs.farm,
+            self.farm,
             self.wake,
             directions,
             speeds,
@@ -87,10 +67,10 @@ class SteadySteering(steering.Steering):
 
     def plant(self, dt: float = 1.0) -> Any:
         plant = super().plant(dt)
-        return BladeLoads(plant) if self.settings.plant == "turbulent" else plant
+        return BladeLoads(plant) if plant_kind(self.settings.plant).takes_blade_loads else plant
 
     def controller(self, name: str) -> list[Block]:
-        settings, farm = self.settings, self.inputs.farm
+        settings, farm = self.settings, self.farm
         adapt, assumed = name == "closed-loop", settings.assumed_turbulence
         assumed = self.wind.at(0.0).turbulence if assumed is None else assumed
         estimator = AmbientEstimator(
@@ -111,3 +91,9 @@ class SteadySteering(steering.Steering):
             hysteresis=settings.hysteresis,
         )
         return [estimator, control]
+
+    def sections(self, comparison: Comparison) -> Iterable[Section]:
+        return result_sections(self, comparison)
+
+    def analysis(self, controllers: Sequence[str], seed: int) -> Iterable[Section]:
+        return analysis_sections(self, controllers, seed)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells
 from blocks.analysis.measurement import measure_response
@@ -19,14 +18,17 @@ from wfcontrol.report.loop_sections import (
     coverage_section,
     loop_sections,
 )
-from wfcontrol.report.sections import Section, legend_on_top
+from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.studies.interface.comparison import Comparison
-from wfcontrol.studies.wake_tracking.study import WakeTracking
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from wfcontrol.studies.wake_tracking.study import WakeTracking
 
 
-def results(comparison: Comparison) -> Iterator[Section]:
-    study, seed = comparison.study, comparison.seeds[0]
-    assert isinstance(study, WakeTracking)
+def result_sections(study: WakeTracking, comparison: Comparison) -> Iterator[Section]:
+    seed = comparison.seeds[0]
     yield Section(
         "Wake position, yaw and power",
         f"Seed {seed}. Positions are the lidar's estimates, to the left looking downwind; a "
@@ -41,11 +43,13 @@ def results(comparison: Comparison) -> Iterator[Section]:
     )
 
 
-def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator[Section]:
+def analysis_sections(
+    study: WakeTracking, controllers: Sequence[str], seed: int
+) -> Iterator[Section]:
     if not any("hinf" in name for name in set(controllers) - set(study.inputs.own)):
         return
     models, design = study.models, study.design
-    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    figure = page_figure(4.6)
     grid = figure.subplot_mosaic([["steps", "gain"], ["steps", "phase"]])
     grid["gain"].sharex(grid["phase"])
     table = [["Step", "Gain (m/deg)", "Delay (s)", "Fit on held-out data (%)"]]
@@ -62,7 +66,7 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
     caption = "From yaw to wake position, after steps of 5 degrees in steady wind."
     yield Section("Identified models", caption, figure, table)
 
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    figure = page_figure(3.2)
     design.plot(figure.subplots(1, 3))
     caption = (
         f"Designed on the first model with the weights of Raach et al., that on yaw times "
@@ -73,7 +77,7 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
 
     period = study.settings.period
     family = robustness({n: m.sampled(period) for n, m in models.items()}, design.controller)
-    figure = Figure(figsize=(10, 4), layout="constrained")
+    figure = page_figure(4)
     family.plot(figure.subplots(1, 2))[1].set_ylim(-40, 12)
     table = [["Plant", *MARGIN_HEADER], *([n, *margin_cells(m)] for n, m in family.margins.items())]
     caption = (
@@ -98,7 +102,7 @@ def analysis(study: WakeTracking, controllers: list[str], seed: int) -> Iterator
 
 
 def _time_series(study: WakeTracking, comparison: Comparison) -> Figure:
-    figure = Figure(figsize=(10, 8), layout="constrained")
+    figure = page_figure(8)
     axes = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 1.3])
     for index, (name, run) in enumerate(comparison.runs.items()):
         time, style = run["time"], {"color": f"C{index}", "linewidth": 1}
@@ -119,7 +123,7 @@ def _time_series(study: WakeTracking, comparison: Comparison) -> Figure:
 
 
 def _flow(study: WakeTracking, controllers: list[str], seed: int, time: int) -> Figure:
-    figure = Figure(figsize=(8.5, 3.2 * len(controllers)), layout="constrained")
+    figure = page_figure(3.2 * len(controllers), width=8.5)
     lidar = study.lidar(study.wind)
     for ax, name in zip(
         figure.subplots(len(controllers), squeeze=False)[:, 0], controllers, strict=True

@@ -19,7 +19,7 @@ from wfcontrol.plants.sensors import Sensor
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
-from wfcontrol.studies.interface.plants import make_plant
+from wfcontrol.studies.interface.plants import PLANTS, make_plant
 from wfcontrol.turbines.actuators import Actuators
 
 _PERIOD = 2.0  # s
@@ -31,7 +31,9 @@ def yaw_step_model(
     """The paper's grey box on WFSim; a lag and a delay on TurbulentFarm."""
     # By its values, so that a copy of the turbine finds the models that were made already.
     curves = tuple(map(tuple, (turbine.speeds, turbine.powers, turbine.thrust_coefficients)))
-    return _model(kind, (turbine.diameter, turbine.hub_height, *curves), speed, distance, yaw)
+    # The file of a user's plant may have been edited since, so its models are not kept.
+    model = _model if kind in PLANTS else _model.__wrapped__
+    return model(kind, (turbine.diameter, turbine.hub_height, *curves), speed, distance, yaw)
 
 
 @lru_cache(maxsize=32)

@@ -1,0 +1,115 @@
+"""Whose code a file is, and which of the user's files it imports."""
+
+from __future__ import annotations
+
+import dis
+import hashlib
+import sys
+import sysconfig
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib import metadata
+from importlib.machinery import PathFinder
+from importlib.util import resolve_name
+from pathlib import Path
+from types import CodeType
+from typing import Literal
+
+import blocks
+
+_OURS = Path(blocks.__file__).parent, Path(__file__).parents[2]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+_NUMERICS = "numpy", "scipy", "numba", "control", "slycot", "cvxpy", "piqp", "rainflow"
+_LOADED_AT = time.time()
+
+
+def owner(file: str | None) -> Literal["ours", "library", "user"]:
+    """Of the code in a file. What has none is built into Python."""
+    if not file or file.startswith("<frozen"):
+        return "library"
+    path = Path(file)
+    if any(path.is_relative_to(folder) for folder in _OURS):
+        return "ours"
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return "library" if is_installed or path.is_relative_to(_STANDARD_LIBRARY) else "user"
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"
+
+
+def our_code() -> list[str]:
+    """Stands for wfcontrol as it is installed, whatever its version says, and for its numerics."""
+    files = [f for top in _OURS for f in sorted(top.rglob("*")) if f.suffix in (".py", ".csv")]
+    parts = [*map(file_digest, files), *map(_version, _NUMERICS), str(sys.version_info[:2])]
+    if any(_LOADED_AT < file.stat().st_mtime <= time.time() for file in files if file.exists()):
+        parts.append(f"edited under the process of {_LOADED_AT}")  # It runs other code than this.
+    return parts
+
+
+def _version(package: str) -> str:
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(package)
+    return ""
+
+
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """Itself, and that of the functions and classes inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)
+
+
+def global_names(code: CodeType) -> frozenset[str]:
+    steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
+    return frozenset(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+
+
+def imported_names(code: CodeType, package: str | None) -> Iterator[str]:
+    """The modules that its import statements may load. `from a import b` gives a and a.b."""
+    for part in nested_code(code):
+        steps = [each for each in dis.get_instructions(part) if each.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with suppress(ImportError):
+                    name = resolve_name("." * level.argval + step.argval, package)
+                    yield name
+                    yield from (f"{name}.{member}" for member in members.argval or ())
+
+
+def users_files(module: str) -> Iterator[tuple[Path, str]]:
+    """The user's files that importing `module` runs first, each with its package. Runs nothing."""
+    parts, folders = module.split("."), None
+    for depth in range(1, len(parts) + 1):
+        name = ".".join(parts[:depth])
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        with suppress(ImportError, KeyError, ValueError):
+            spec = spec or PathFinder.find_spec(name, folders)
+        if spec is None or (spec.origin and not spec.has_location):
+            return
+        if spec.origin:
+            if owner(spec.origin) != "user":
+                return
+            yield Path(spec.origin), spec.parent
+        if not (folders := list(spec.submodule_search_locations or ())):
+            return
+
+
+def with_imports(file: Path, package: str | None) -> dict[Path, str]:
+    """The digests of a file, and of all the user's that it imports, however indirectly."""
+    found: dict[Path, str] = {}
+    waiting = [(file, package)]
+    while waiting:
+        file, package = waiting.pop()
+        if file not in found:
+            found[file] = file_digest(file)
+            with suppress(OSError, SyntaxError, ValueError):
+                names = imported_names(compile(file.read_bytes(), file, "exec"), package)
+                waiting += [each for name in names for each in users_files(name)]
+    return found

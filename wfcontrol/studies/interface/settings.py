@@ -1,0 +1,35 @@
+"""What `--set` can change in any study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+from pydantic import AfterValidator, Field
+
+from wfcontrol.io.reading import ReadingSettings
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
+from wfcontrol.studies.interface.plants import PLANTS, check_plant_name
+
+
+class StudySettings(ReadingSettings):
+    """The settings that all studies share. A subclass adds its own, as pydantic fields."""
+
+    speed: float = Field(8.0, ge=0, le=100, description="Mean wind speed (m/s)")
+    direction: float = Field(270.0, description="Where the wind comes from (deg)")
+    turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
+    plant: Annotated[str, AfterValidator(check_plant_name)] = Field(
+        "turbulent", description=f"{', '.join(PLANTS)}, or file.py:Class"
+    )
+    analysis: bool = Field(True, description="Put the linear analysis in the report")
+
+    layout_settings: ClassVar[Sequence[str]] = ()
+    """Those that only shape the default farm, and are refused beside a layout."""
+    wind_settings: ClassVar[Sequence[str]] = ()
+    """Likewise, the default wind."""
+    default_turbine: ClassVar[str] = "nrel_5mw"
+
+    def default_farm(self, turbine: Turbine) -> Farm:
+        """The farm if no layout is given: here, three turbines in line, 5 diameters apart."""
+        return Farm.grid(3, 1, 5, turbine)
