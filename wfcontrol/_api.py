@@ -51,8 +51,10 @@ from wfcontrol.studies.scoring.measures import PJMScore, damage_equivalent_load,
 from wfcontrol.studies.scoring.metrics import Metric
 from wfcontrol.studies.shared.signals import regulation_signal
 from wfcontrol.turbines.actuators import Actuators
+from wfcontrol.turbines.model import Inflow, Setpoints, TurbineModel
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
+from wfcontrol.wakes.model import Encounters, WakeModel
 from wfcontrol.wakes.profile_fit import WakeFit, fit_wakes
 from wfcontrol.wakes.steady.energy import AnnualEnergy, annual_energy
 from wfcontrol.wakes.steady.optimize import optimize_yaw
@@ -70,6 +72,7 @@ __all__ = [
     "DirectionDeadBand",
     "Dynamiks",
     "EconomicMPC",
+    "Encounters",
     "FLORIDyn",
     "FLORIDynEstimator",
     "FLORIDynNoise",
@@ -82,6 +85,7 @@ __all__ = [
     "FlowPredictor",
     "FrandsenWake",
     "GaussianWake",
+    "Inflow",
     "JensenWake",
     "Lidar",
     "MeasuredFlow",
@@ -98,16 +102,19 @@ __all__ = [
     "Section",
     "Sensor",
     "Sensors",
+    "Setpoints",
     "SteadyFarm",
     "Study",
     "TableSteering",
     "Turbine",
+    "TurbineModel",
     "TurbulentFarm",
     "WFSim",
     "WFSimPhysics",
     "WakeEstimator",
     "WakeFeedforward",
     "WakeFit",
+    "WakeModel",
     "Wind",
     "WindRose",
     "YawCommand",

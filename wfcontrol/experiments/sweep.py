@@ -16,6 +16,7 @@ import numpy as np
 from blocks.design.tuning.confidence import Estimate
 from blocks.support.errors import DataError
 from blocks.support.progress import Progress
+from blocks.support.stored import StoredFormat
 from blocks.support.workers import Workers
 from wfcontrol.experiments.requests.request import Request, make_request
 from wfcontrol.experiments.requests.study_choice import StudyLike
@@ -184,7 +185,6 @@ def _dataset(
         for part, column in zip(Estimate._fields, estimates.T, strict=True):
             variables[f"{key}_{part}"] = dims[:-1], column.reshape(shape[:-1]), about
     variables |= {key: (dims, np.reshape(each, shape)) for key, each in texts.items()}
-    swept = map(study.Settings.current_name, axes)
-    settings = study.settings.model_dump(mode="json", exclude={*swept, *request.overruled})
+    settings = study.settings.as_record(without=[*axes, *request.overruled])
     about = {"study": study.name, "settings": json.dumps(settings)}
     return xr.Dataset(variables, coords, {**FORMAT.attributes, **about})

@@ -85,7 +85,11 @@ def _export_model(result: Any, file: Path, overwrite: bool) -> None:
     elif hasattr(result, "linear_model"):
         result = result.linear_model() if callable(result.linear_model) else result.linear_model
     if for_matlab:
-        save_for_matlab(result, file, overwrite, delay)
+        # MATLAB counts the delay of a discrete system in samples.
+        period = getattr(result, "dt", None)
+        save_for_matlab(
+            result, file, overwrite, round(delay / period) if delay and period else delay
+        )
     else:
         save_model(result, file, overwrite)
 

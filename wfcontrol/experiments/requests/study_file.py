@@ -58,16 +58,21 @@ def study_template(study: type[Study], name: str) -> str:
         seeds=study.default_seeds,
         turbine=study.Settings.default_turbine,
     )
-    own: list[str] = []
-    reading = ["", "# How to read your files."]
-    for key, field in study.Settings.model_fields.items():
+    fields, shared = study.Settings.model_fields, ReadingSettings.model_fields
+
+    def comment(key: str, meaning: str | None) -> str:
+        field = fields[study.Settings.current_name(key)]
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         setting = yaml.safe_dump({key: to_jsonable_python(default)}).strip()
-        line = f"{setting:<26}  # {field.description}" if field.description else setting
-        (reading if key in ReadingSettings.model_fields else own).append(
-            textwrap.indent(line, "# ")
-        )
-    return head + "\n".join([*own, *reading, ""])
+        return textwrap.indent(f"{setting:<26}  # {meaning}" if meaning else setting, "# ")
+
+    lines = [comment(key, field.description) for key, field in fields.items() if key not in shared]
+    lines += ["", "# How to read your files."]
+    lines += [comment(key, fields[key].description) for key in shared]
+    if former := study.Settings.former_names.items():
+        lines += ["", "# Other spellings that are read."]
+        lines += [comment(old, f"The same as {new}") for old, new in former]
+    return head + "\n".join([*lines, ""])
 
 
 def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:

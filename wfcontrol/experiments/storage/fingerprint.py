@@ -40,6 +40,7 @@ _HOLDS_DATA = {
 }
 _BOOKKEEPING = "_abc_impl", "model_fields", "model_computed_fields"
 _LONGEST_PATH = 1000
+_MADE_AT_RUN_TIME = 1 << 9  # Py_TPFLAGS_HEAPTYPE
 
 
 class Fingerprint:
@@ -75,7 +76,7 @@ class Fingerprint:
         )
 
     def _data_files(self) -> list[tuple[str, str]]:
-        """Any text may name a file: from here, from the code's folder, or from one that it names."""
+        """Any text may name a file: from here, the code's folder, or one that it names."""
         texts = {text: os.path.expanduser(text) for text in self._texts}  # noqa: PTH111
         named = {top / text for top in self._folders for text in texts.values()}
         folders = self._folders | set(filter(os.path.isdir, named))
@@ -257,18 +258,17 @@ def _users_modules(names: list[str]) -> Iterator[ModuleType]:
 
 
 def _file_of(kind: type) -> str | None:
-    """A class of a notebook or of a script that has ended gets a stand-in, as the user's."""
+    """A class that is in no file, as a notebook's, gets a stand-in that counts as the user's."""
     module = sys.modules.get(kind.__module__)
-    is_heap_type = kind.__flags__ & (1 << 9)
-    if is_heap_type and kind.__module__ in ("builtins", "types", "abc"):
-        # Made by exec or at run time, in no module of its own.
-        is_standard = getattr(module, kind.__name__, None) is kind
-        return None if is_standard else "<user>"
-    if is_heap_type and (
-        kind.__module__ == "__main__" or getattr(module, "__spec__", None) is None
-    ):
-        top = sys.modules.get(kind.__module__.partition(".")[0])
-        return getattr(top, "__file__", None) or "<user>"
+    if kind.__flags__ & _MADE_AT_RUN_TIME:
+        is_stray = kind.__module__ in ("builtins", "types", "abc") and (
+            getattr(module, kind.__name__, None) is not kind
+        )
+        if is_stray or kind.__module__ == "__main__":
+            return "<user>"
+        if getattr(module, "__spec__", None) is None:
+            top = sys.modules.get(kind.__module__.partition(".")[0])
+            return getattr(top, "__file__", None) or "<user>"
     return getattr(module, "__file__", None)
 
 

@@ -17,7 +17,7 @@ from wfcontrol.studies.interface.study import Study
 FORMAT = StoredFormat("wfcontrol-scores", 1, "set of scores")
 
 
-_NAME_LENGTH = 16  # Release 0.1.0 used 12 digits, so none of its files is ever taken for ours.
+_NAME_LENGTH = 16  # Names of 12 digits say too little about the code, and are left alone.
 
 
 class SweepStore:

@@ -31,8 +31,7 @@ def run_once(study: Study, controller: str, seed: int) -> Run:
     chosen = None if study.recorded is None else filter(record.__contains__, emitted)
     run = simulate(diagram, study.start + study.duration, seed, record=chosen)
     _complete(run, study, list(dict.fromkeys(kept)))
-    settings = study.settings.model_dump(mode="json")
-    about = {"study": study.name, "start": study.start, "settings": settings}
+    about = {"study": study.name, "start": study.start, "settings": study.settings.as_record()}
     run.dataset.attrs["study"] = json.dumps({**about, "controller": controller})
     return run
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
@@ -33,3 +33,15 @@ class StudySettings(ReadingSettings):
     def default_farm(self, turbine: Turbine) -> Farm:
         """The farm if no layout is given: here, three turbines in line, 5 diameters apart."""
         return Farm.grid(3, 1, 5, turbine)
+
+    def as_record(self, without: Iterable[str] = ()) -> dict[str, Any]:
+        """As plain data. The former names are there too, for programs that look them up."""
+        record = self.model_dump(mode="json", exclude=set(map(self.current_name, without)))
+        former = {old: record[new] for old, new in self.former_names.items() if new in record}
+        return record | former
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, key: str) -> Any:
+            renamed = type(self).former_names
+            return getattr(self, renamed[key]) if key in renamed else super().__getattr__(key)
