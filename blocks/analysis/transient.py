@@ -2,34 +2,50 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.linalg
 
 from blocks.analysis import plots
-from blocks.linear.model import fastest_form
+from blocks.analysis.steps.experiment import StepExperiment
+from blocks.analysis.steps.figures import StepInfo
+from blocks.linear.dead_time import delayed
+from blocks.linear.hidden import hidden_modes_text
+from blocks.linear.loop import Loop
 from blocks.linear.transfer import Transfer, as_transfer
-from blocks.support.errors import DesignError
+from blocks.support.errors import DesignError, warn
 from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_VALUES = 10**8
-
 
 @dataclass(frozen=True, eq=False)
 class StepResponse:
-    """`values` as (time, output, input) at `times` (s), after a unit step of each input."""
+    """`values` as (time, output, input) at `times` (s), after a unit step of each input.
+
+    The times are evenly spaced, unless fast and slow modes lie too far apart for that, or there is
+    a continuous dead time. The time of a jump behind a dead time comes twice.
+    """
 
     times: Array = field(repr=False)
     values: Array = field(repr=False)
     inputs: Sequence[str]
     outputs: Sequence[str]
+    _experiment: StepExperiment | None = field(default=None, repr=False)
+
+    @cached_property
+    def info(self) -> StepInfo:
+        """Rise time, settling time, overshoot and final value, whatever the duration shown.
+
+        A system that never settles is refused.
+        """
+        if self._experiment is None:
+            raise DesignError("The figures need the system itself: use step_response(system).info")
+        return self._experiment.info()
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw every channel."""
@@ -41,49 +57,44 @@ class StepResponse:
         return plots.finish(ax, "Time (s)", "Output per unit of input")
 
 
-def step_response(system: Any, duration: float | None = None) -> StepResponse:
-    """The response to unit steps for `duration` seconds; by default until it has settled.
+def step_response(
+    system: Any, duration: float | None = None, *, delay: float = 0.0
+) -> StepResponse:
+    """The response to a unit step of each input.
+
+    Parameters
+    ----------
+    system
+        A python-control system, a `LinearModel`, a `Linearization`, or a part of a `Loop` such
+        as `loop.T`.
+    duration
+        In seconds; by default until it has settled.
+    delay
+        A dead time (s) before the system. For one inside a loop, use `Loop(..., delay=).T`.
 
     Examples
     --------
     >>> import control
     >>> step_response(control.tf(0.5, [1, -0.5, 0], dt=2), duration=8).values[:, 0, 0]
     array([0.   , 0.   , 0.5  , 0.75 , 0.875])
+    >>> info = step_response(control.tf(1, [1, 1, 1]), delay=2).info
+    >>> round(info.rise_time, 2), round(info.settling_time, 2), round(info.overshoot, 1)
+    (1.64, 10.08, 16.3)
     """
-    transfer = as_transfer(system).pruned()
-    duration = _settling(transfer) if duration is None else positive(duration, "The duration")
-    A, B, C, D = map(fastest_form, (transfer.A, transfer.B, transfer.C, transfer.D))
-    period, (inputs, outputs) = transfer.period, (len(transfer.inputs), len(transfer.outputs))
-    if not period:
-        period, n = duration / 1000, A.shape[0]
-        joined = np.zeros((n + inputs, n + inputs))
-        joined[:n] = np.hstack([transfer.A.toarray(), transfer.B.toarray()])
-        A, B = np.hsplit(scipy.linalg.expm(joined * period)[:n], [n])
-    periods = math.floor(duration / period + 1e-9) + 1
-    if periods * transfer.D.shape[0] * inputs > _MOST_VALUES:
-        raise DesignError(
-            f"{duration:g} s would take {periods:,} samples. Give a shorter duration."
-        )
-
-    steps = np.tile(np.eye(inputs), (transfer.samples[0], 1))
-    x, push, direct, samples = np.zeros((A.shape[0], inputs)), B @ steps, D @ steps, []
-    for _ in range(periods):
-        samples.append(C @ x + direct)
-        x = A @ x + push
-    values = np.reshape(samples, (-1, outputs, inputs))
-    times = np.arange(len(values)) * period / transfer.samples[1]
-    kept = times <= duration * (1 + 1e-9)
-    return StepResponse(times[kept], values[kept], transfer.inputs, transfer.outputs)
+    transfer = _one_path(system)
+    duration = None if duration is None else positive(duration, "The duration")
+    late = delayed(transfer, delay)
+    experiment = StepExperiment(late) if late.period else StepExperiment(transfer, float(delay))
+    if (experiment.hidden.real > 0).any():
+        warn(f"{hidden_modes_text(experiment.hidden)[0]} The step response does not show it.")
+    times, values = experiment.samples(duration)
+    return StepResponse(times, values, transfer.inputs, transfer.outputs, experiment)
 
 
-def _settling(transfer: Transfer) -> float:
-    """Six of the slowest time constants, after the longest delay that the states could hold."""
-    rates = np.abs(transfer.growth_rates.real)
-    rates = rates[rates > 1e-9 * (1 / transfer.period if transfer.period else rates.max(initial=0))]
-    delay = transfer.period * (transfer.A.shape[0] - len(transfer.growth_rates) + 10)
-    growing = transfer.growth_rates.real.max(initial=0)
-    slow = 3 / growing if growing > 1e-9 else 6 / rates.min() if len(rates) else 0.0
-    return float(slow + delay) or 10.0
+def _one_path(system: Any) -> Transfer:
+    if isinstance(system, Loop):
+        raise DesignError("Choose a part of the Loop: loop.T is closed, and loop.L is open")
+    return as_transfer(system)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +129,6 @@ def poles_and_zeros(system: Any) -> PolesAndZeros:
     >>> poles_and_zeros(control.tf([1, -3], [1, 2])).zeros.real
     array([3.])
     """
-    transfer = as_transfer(system)
+    transfer = _one_path(system)
     zeros = transfer.system.zeros() if transfer.A.shape[0] else np.zeros(0, complex)
     return PolesAndZeros(transfer.poles, zeros, bool(transfer.period))

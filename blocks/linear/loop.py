@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import fields
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.linear.model import state_space
+from blocks.linear.dead_time import delayed
+from blocks.linear.model import LinearModel, state_space
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
-from blocks.support.numbers import Array
+from blocks.support.numbers import Array, positive
 
 
 class Loop:
@@ -20,6 +22,14 @@ class Loop:
 
     `Loop(plant, controller)` is opened at the plant's output. A continuous plant under a
     discrete controller is sampled with zero-order hold. `Loop(L)` takes the open loop itself.
+
+    Parameters
+    ----------
+    plant, controller
+        python-control systems, or anything that holds one.
+    delay
+        A dead time (s) at the plant's inputs. It is exact in continuous time, and when a
+        continuous plant is sampled; a discrete plant takes whole samples.
 
     Attributes
     ----------
@@ -38,22 +48,30 @@ class Loop:
     array([[[0.707]]])
     """
 
-    def __init__(self, plant: Any, controller: Any = None) -> None:
+    def __init__(self, plant: Any, controller: Any = None, *, delay: float = 0.0) -> None:
         self._halves: Callable[[], tuple[Transfer, Transfer]] | None = None
+        delay = positive(delay, "The delay", or_zero=True)
         if controller is None:
             opened = as_transfer(plant)
         else:
+            if delay and state_space(controller).dt and not state_space(plant).dt:
+                dt = float(state_space(controller).dt)
+                plant, delay = LinearModel(state_space(plant), dt=dt, delay=delay), 0.0
             G, K = same_timebase(plant, controller)
             if (K.ninputs, K.noutputs) != (G.noutputs, G.ninputs):
                 raise DesignError(
                     f"A plant of {G.noutputs} x {G.ninputs} needs a controller of "
                     f"{G.ninputs} x {G.noutputs}, not {K.noutputs} x {K.ninputs}"
                 )
-            opened = as_transfer(G * K)
-            self._halves = lambda: (as_transfer(K.feedback(G)), as_transfer(G.feedback(K)))
+            if delay and G.dt:
+                G, delay = delayed(as_transfer(G), delay).system, 0.0
+            opened, self._halves = as_transfer(G * K), partial(_closed_halves, G, K, delay)
         if len(opened.inputs) != len(opened.outputs):
             raise DesignError(f"A loop has as many inputs as outputs, unlike {opened}")
-        self.T = opened.pruned().feedback(1.0)
+        opened = delayed(opened.pruned(), delay)
+        self.T = opened.feedback(1.0)
+        if opened.samples == (1, 1):
+            self.L = opened  # Opening T again would round its integrators.
 
     @classmethod
     def _closed(cls, T: Transfer, halves: Callable[[], tuple[Transfer, Transfer]] | None) -> Loop:
@@ -61,13 +79,14 @@ class Loop:
         loop.T, loop._halves = T, halves
         return loop
 
-    @property
+    @cached_property
     def S(self) -> Transfer:
-        return self.T.complement()
+        return self.T.complement()._sharing_poles(_is_sensitivity=True)
 
     @cached_property
     def L(self) -> Transfer:
-        opened = _OpenLoop(**{k: v for k, v in vars(self.T.feedback(-1.0)).items() if k[0] != "_"})
+        opened = self.T.feedback(-1.0)
+        opened = _OpenLoop(**{each.name: getattr(opened, each.name) for each in fields(opened)})
         vars(opened)["closed"] = self.T
         return opened
 
@@ -103,12 +122,28 @@ class _OpenLoop(Transfer):
         return np.linalg.solve(np.eye(T.shape[1]) - T, T)
 
 
-def as_loop(loop: Any) -> Loop:
-    """A `Loop`, or the one whose open loop is given."""
+def _closed_halves(G: Any, K: Any, delay: float) -> tuple[Transfer, Transfer]:
+    """KS and GS."""
+    if not delay:
+        return as_transfer(K.feedback(G)), as_transfer(G.feedback(K))
+    import control
+
+    m, p = G.ninputs, G.noutputs
+    apart = delayed(as_transfer(control.append(G, K)), delay, inputs=m)
+    wires = np.zeros(apart.D.shape[::-1])
+    wires[:m, p : p + m], wires[m : m + p, :p] = -np.eye(m), np.eye(p)
+    closed = apart._closed_by(wires)
+    return closed.select(p + np.arange(m), m + np.arange(p)), closed.select(range(p), range(m))
+
+
+def as_loop(loop: Any, delay: float = 0.0) -> Loop:
+    """A `Loop`, or the one whose open loop is given; with a further `delay` (s) in it."""
     if hasattr(loop, "loop_at") or (hasattr(loop, "linearize") and hasattr(loop, "blocks")):
         steps = ".linearize()" * (not hasattr(loop, "loop_at")) + ".loop_at(signal)"
         raise DesignError(f"A {type(loop).__name__} is not a loop yet. Open it with {steps}")
-    return loop if isinstance(loop, Loop) else Loop(loop)
+    if not isinstance(loop, Loop):
+        return Loop(loop, delay=delay)
+    return Loop(loop.L, delay=delay) if positive(delay, "The delay", or_zero=True) else loop
 
 
 def same_timebase(plant: Any, controller: Any) -> tuple[Any, Any]:

@@ -122,6 +122,19 @@ def _times(real: Array | sparse.csr_array, values: Array) -> Array:
     return np.ascontiguousarray(real @ np.ascontiguousarray(values).view(float)).view(complex)
 
 
+def solve_each(matrices: Array, B: Array, C: Array, D: Array) -> Array:
+    """C M^-1 B + D for each M of a stack. Infinite where M is singular."""
+    try:
+        X = np.linalg.solve(matrices, B)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full((1, *D.shape), np.inf + 0j)
+        return np.concatenate([solve_each(half, B, C, D) for half in np.array_split(matrices, 2)])
+    with np.errstate(all="ignore"):
+        values = C @ X + D
+    return np.where(np.isfinite(values), values, np.inf)
+
+
 def eigenvalues(A: sparse.csr_array) -> Array:
     """Loop by loop, which keeps those of a bare delay exactly at zero."""
     if not A.shape[0]:
@@ -139,15 +152,15 @@ def eigenvalues(A: sparse.csr_array) -> Array:
 
 def connecting_states(A: sparse.csr_array, B: sparse.csr_array, C: sparse.csr_array) -> Array:
     """The states on some path from an input to an output, by the pattern of non-zeros alone."""
-    n = A.shape[0]
+    n, (later, earlier) = A.shape[0], A.nonzero()
 
-    def reached(links: sparse.csr_array, starts: Array) -> Array:
-        root = sparse.csr_array(np.append(starts, False)[None].astype(int))
-        graph = sparse.vstack([sparse.hstack([links != 0, sparse.csr_array((n, 1))]), root])
-        return breadth_first_order(graph.tocsr(), n, return_predecessors=False)[1:]
+    def reached(tails: Array, heads: Array, starts: Array) -> Array:
+        links = np.append(tails, np.full(len(starts), n)), np.append(heads, starts)
+        graph = sparse.csr_array((np.ones(len(links[0])), links), shape=(n + 1, n + 1))
+        return breadth_first_order(graph, n, return_predecessors=False)[1:]
 
-    moved, seen = abs(B).sum(axis=1) > 0, abs(C).sum(axis=0) > 0
-    return np.intersect1d(reached(A.T, moved), reached(A, seen))
+    moved, seen = B.nonzero()[0], C.nonzero()[1]
+    return np.intersect1d(reached(earlier, later, moved), reached(later, earlier, seen))
 
 
 def balancing(A: Array, B: Array | None = None, C: Array | None = None) -> Array:

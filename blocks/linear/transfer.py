@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blocks.linear.model import LinearModel, element_names, state_space
-from blocks.linear.resolvent import Resolvent, Schur, connecting_states
+from blocks.linear.resolvent import Resolvent, Schur, balancing, connecting_states, solve_each
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
 if TYPE_CHECKING:
     import control
+
+_SOLVED_AT_ONCE = 24  # states up to which one call for all frequencies beats the Schur form
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,9 @@ class Transfer:
     period: float
     inputs: Sequence[str]
     outputs: Sequence[str]
+    # The A of the states that were pruned, kept so that one that grows can still be reported.
+    _left_out: tuple[sparse.csr_array, ...] = field(default=(), kw_only=True)
+    _is_sensitivity: bool = field(default=False, kw_only=True)
 
     @property
     def samples(self) -> tuple[int, int]:
@@ -80,6 +85,10 @@ class Transfer:
         """
         omegas = np.atleast_1d(np.asarray(frequencies, dtype=float))
         shape = len(self.outputs), len(self.inputs)
+        if self.A.shape[0] <= _SOLVED_AT_ONCE and self.D.shape == shape:
+            A, B, C, D = self._balanced
+            z = np.exp(1j * omegas * self.period) if self.period else 1j * omegas
+            return solve_each(z[:, None, None] * np.eye(len(A)) - A, B, C, D)
         return np.array([self._at(omega) for omega in omegas]).reshape(len(omegas), *shape)
 
     def _at(self, omega: float) -> Array:
@@ -101,17 +110,24 @@ class Transfer:
         inputs, outputs = (list(map(str, range(size))) for size in self.D.shape[::-1])
         return self._sharing_poles(inputs=inputs, outputs=outputs)
 
-    def select(self, output: int, input: int) -> Transfer:
-        """One channel."""
-        rows = np.arange(output, self.D.shape[0], len(self.outputs))
-        columns = np.arange(input, self.D.shape[1], len(self.inputs))
+    def select(self, output: ArrayLike, input: ArrayLike) -> Transfer:
+        """One channel, by the indices of its output and input; or several, by lists of them."""
+        outputs, inputs = np.atleast_1d(output), np.atleast_1d(input)
+        rows, columns = self._places(outputs, inputs)
         return self._sharing_poles(
             B=self.B[:, columns],
             C=self.C[rows],
             D=self.D[rows][:, columns],
-            inputs=[self.inputs[input]],
-            outputs=[self.outputs[output]],
+            inputs=[self.inputs[index] for index in inputs],
+            outputs=[self.outputs[index] for index in outputs],
+            _is_sensitivity=self._is_sensitivity and np.array_equal(outputs, inputs),
         )
+
+    def _places(self, outputs: Array, inputs: Array) -> tuple[Array, Array]:
+        """The rows and the columns of D that belong to these signals."""
+        rows = np.arange(self.D.shape[0]).reshape(-1, len(self.outputs))[:, outputs]
+        columns = np.arange(self.D.shape[1]).reshape(-1, len(self.inputs))[:, inputs]
+        return rows.ravel(), columns.ravel()
 
     def negated(self) -> Transfer:
         """-G."""
@@ -120,25 +136,37 @@ class Transfer:
     def complement(self) -> Transfer:
         """I - G."""
         identity = sparse.eye_array(self.D.shape[0], format="csr")
-        return self._sharing_poles(C=-self.C, D=identity - self.D)
+        return self._sharing_poles(C=-self.C, D=identity - self.D, _is_sensitivity=False)
 
     def feedback(self, gain: float) -> Transfer:
         """G (I + gain G)^-1."""
+        return self._closed_by(gain * np.eye(self.D.shape[0]))
+
+    def _closed_by(self, gains: Array) -> Transfer:
+        """With `gains` times the outputs taken off the inputs."""
         try:
-            mix = np.linalg.inv(np.eye(self.D.shape[0]) + gain * self.D.toarray())
+            mix = sparse.csr_array(np.linalg.inv(np.eye(self.D.shape[0]) + self.D @ gains))
         except np.linalg.LinAlgError:
             raise DesignError(
                 "The loop is ill-posed: I + its direct feedthrough is singular"
             ) from None
-        C, D = sparse.csr_array(mix) @ self.C, sparse.csr_array(mix) @ self.D
-        return replace(self, A=self.A - gain * self.B @ C, B=self.B - gain * self.B @ D, C=C, D=D)
+        C, D, back = mix @ self.C, mix @ self.D, self.B @ sparse.csr_array(gains)
+        A, B = self.A - back @ C, self.B - back @ D
+        return replace(self, A=A, B=B, C=C, D=D, _is_sensitivity=False)
 
     def pruned(self) -> Transfer:
         """Without the states that the inputs never move or the outputs never see."""
         kept = connecting_states(self.A, self.B, self.C)
         if len(kept) == self.A.shape[0]:
             return self
-        return replace(self, A=self.A[kept][:, kept], B=self.B[kept], C=self.C[:, kept])
+        others = np.delete(np.arange(self.A.shape[0]), kept)
+        return replace(
+            self,
+            A=self.A[kept][:, kept],
+            B=self.B[kept],
+            C=self.C[:, kept],
+            _left_out=(*self._left_out, self.A[others][:, others]),
+        )
 
     def _sharing_poles(self, **changes: Any) -> Transfer:
         twin = replace(self, **changes)
@@ -148,6 +176,13 @@ class Transfer:
     @cached_property
     def _resolvent(self) -> Resolvent:
         return Resolvent(self.A, self.B)
+
+    @cached_property
+    def _balanced(self) -> tuple[Array, Array, Array, Array]:
+        """Dense A, B, C and D, in states of even size."""
+        A, B, C, D = (matrix.toarray() for matrix in (self.A, self.B, self.C, self.D))
+        scale = balancing(A)
+        return A * scale / scale[:, None], B / scale[:, None], C * scale, D
 
     @cached_property
     def _prepared(self) -> tuple[Any, Any, Any, Schur | None]:

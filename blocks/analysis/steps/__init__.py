@@ -1,0 +1,1 @@
+"""What a step response is made of: its samples, and the figures that are read from them."""
