@@ -61,6 +61,7 @@ def finite_difference_form(block: Block, state: Any, inputs: Signals, time: floa
             where = f"input '{names[0]}'" if names else "state"
             raise DesignError(f"it has a kink or a jump in its {where} at {value:g}")
 
+    point = np.nan_to_num(point)
     return LinearModel.from_matrices(
         jacobian[:order, :order],
         jacobian[:order, order:],
@@ -68,7 +69,7 @@ def finite_difference_form(block: Block, state: Any, inputs: Signals, time: floa
         jacobian[order:, order:],
         inputs=block.inputs,
         outputs=block.outputs,
-    )
+    ).about(x0, point[order:], centre[order:], centre[:order] - x0)
 
 
 def _state_shape(block: Block, state: Any, inputs: Signals, time: float) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from blocks.diagram.differences import finite_difference_form
 from blocks.diagram.opening import LinearDiagram
+from blocks.diagram.operating_point import BlockPoint, OperatingPoint
 from blocks.execution.engine import Engine
 from blocks.execution.lifting import LinearNode, lift
 from blocks.execution.program import Node, Program
@@ -21,6 +23,8 @@ from blocks.interface.clock import exact
 from blocks.interface.port import Port
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel, as_model
+from blocks.linear.resampling import resample
+from blocks.linear.resolvent import connecting_states
 from blocks.support.display import Tabular
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, positive
@@ -31,7 +35,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Linearization(Tabular):
-    """What `Diagram.linearize` returns.
+    """What `Diagram.linearize` returns. Every block and design that takes a model takes this.
 
     Attributes
     ----------
@@ -48,6 +52,41 @@ class Linearization(Tabular):
     operating_point: Mapping[str, Array] = field(repr=False)
     methods: Mapping[str, str]
     _parts: LinearDiagram = field(repr=False)
+    _point: OperatingPoint = field(repr=False)
+    _lifted: LinearModel = field(repr=False)
+
+    @property
+    def dt(self) -> float | None:
+        """The sample period (s)."""
+        return self.model.dt
+
+    @cached_property
+    def absolute(self) -> LinearModel:
+        """The model with its operating point, which is what blocks and `reduce` use."""
+        model = self._point.applied_to(self._lifted)
+        return model if self.model is self._lifted else resample(model, self.dt or 1.0)
+
+    def select(
+        self, inputs: str | Iterable[str] | None = None, outputs: str | Iterable[str] | None = None
+    ) -> LinearModel:
+        """The absolute model between some of its signals.
+
+        Parameters
+        ----------
+        inputs, outputs
+            As for `LinearModel.select`.
+        """
+        return self.absolute.select(inputs, outputs)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """What defines the model, for the record of a run."""
+        return self.absolute.settings
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A python-control system cannot be pickled, and the blocks' states need not be."""
+        spent = {"absolute": self.absolute, "_point": None}
+        return {name: value for name, value in vars(self).items() if name != "system"} | spent
 
     @cached_property
     def system(self) -> control.StateSpace:
@@ -89,15 +128,17 @@ def linearize_at(
     point: tuple[Engine, list[Any]],
     outputs: Iterable[str] | None,
     models: Mapping[str, Any],
+    dt: float | None = None,
 ) -> Linearization:
     paths = [node.path for node in program.nodes]
     diagrams = {path.rpartition(".")[0] for path in paths} - {""}
     require_known(models, [*paths, *diagrams], "linearize(models=...)")
     engine, states = point
+    dt = None if dt is None else positive(dt, "dt")
 
     sources = [port.name for port in program.inputs if port.name in program.signals]
     nodes = [_given(program, _replaced(program, path), model) for path, model in models.items()]
-    methods = dict.fromkeys(models, "given")
+    methods, points = dict.fromkeys(models, "given"), {}
     for index, node in enumerate(program.nodes):
         if any(f"{node.path}.".startswith(f"{path}.") for path in models):
             continue
@@ -105,7 +146,10 @@ def linearize_at(
             sources += [node.signals[port.name] for port in node.block.outputs]
         else:
             here = states[index], engine.inputs_of(index), engine.time
-            phases, methods[node.path] = _form(node, *here)
+            phases, methods[node.path] = _form(node, dt, *here)
+            open_ports = [p for p in phases[0].columns if node.signals[p] not in program.signals]
+            phases = _without_idle_states(phases, open_ports)
+            points[node.path] = BlockPoint(node.block, *here, node.dt or float(program.period()))
             nodes.append(LinearNode(node.path, phases, node.signals, program.ticks(node)))
     if not nodes:
         raise DesignError("The diagram holds only sources, so there is nothing to linearise")
@@ -130,8 +174,14 @@ def linearize_at(
         dt=float(lifted.ticks * program.period()),
         states=[f"{n.path}_{name}".replace(".", "_") for n in nodes for name in n.phases[0].states],
     )
+    values = {signal: engine.value(signal) for signal in program.signals}
     return Linearization(
-        model, {s: engine.value(s) for s in program.signals}, methods, LinearDiagram(program, nodes)
+        model if dt is None or dt == model.dt else resample(model, dt),
+        values,
+        methods,
+        LinearDiagram(program, nodes),
+        OperatingPoint(nodes, points, values, sources, kept),
+        model,
     )
 
 
@@ -154,9 +204,11 @@ def reach(
     return engine, states
 
 
-def _form(node: Node, *point: Any) -> tuple[list[LinearModel], str]:
+def _form(node: Node, dt: float | None, *point: Any) -> tuple[list[LinearModel], str]:
+    """A block whose `linear_form` has a keyword `period` is told the one that is wanted."""
+    asks = dt is not None and "period" in inspect.signature(node.block.linear_form).parameters
     try:
-        form = node.block.linear_form(*point)
+        form = node.block.linear_form(*point, **({"period": dt} if asks else {}))
         if form is None:
             return [finite_difference_form(node.block, *point)], "finite differences"
     except DesignError as error:
@@ -167,6 +219,31 @@ def _form(node: Node, *point: Any) -> tuple[list[LinearModel], str]:
     phases = list(form) if isinstance(form, list | tuple) else [as_model(form)]
     _check_ports(node, phases[0])
     return phases, "own form"
+
+
+def _without_idle_states(phases: list[LinearModel], open_ports: list[str]) -> list[LinearModel]:
+    """Without the states that only optional inputs move, to which nothing is wired."""
+    form = phases[0]
+    if not open_ports or len(phases) > 1 or not form.order:
+        return phases
+    wired = form.select([name for name in form.columns if name not in open_ports])
+    every = sparse.csr_array(np.ones((1, form.order)))
+    moves = sparse.hstack([wired.B, sparse.csr_array(form.drift[:, None])], format="csr")
+    by_any, by_wired = (connecting_states(form.A, B, every) for B in (form.B, moves))
+    kept = np.setdiff1d(np.arange(form.order), np.setdiff1d(by_any, by_wired))
+    if len(kept) == form.order:
+        return phases
+    smaller = LinearModel.from_matrices(
+        form.A[kept][:, kept],
+        form.B[kept],
+        form.C[:, kept],
+        form.D,
+        inputs=form.inputs,
+        outputs=form.outputs,
+        dt=form.dt,
+        states=np.array(form.states)[kept].tolist(),
+    )
+    return [smaller.about(form.x0[kept], form.u0, form.y0, form.drift[kept])]
 
 
 class _Outline(Block):

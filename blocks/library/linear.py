@@ -11,7 +11,7 @@ from scipy import sparse
 
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
-from blocks.linear.model import LinearModel, as_model, compass_mask, fastest_form
+from blocks.linear.model import Delays, LinearModel, as_model, compass_mask, fastest_form
 from blocks.support.angles import difference, wrapped
 from blocks.support.numbers import Array, vector
 
@@ -23,11 +23,13 @@ class Linear(Block):
     ----------
     system
         A python-control state space or transfer function, or a `LinearModel` where units,
-        compass angles or an operating point matter.
+        compass angles or an operating point matter; or a `Linearization`.
     dt
         Sample period (s) for a continuous system, which is sampled with zero-order hold.
+    delay
+        Dead time (s) of the inputs, as for `LinearModel`; it need not be whole samples.
     initial_state
-        By default the operating point.
+        By default the operating point. The states of a `delay` may be left out.
 
     Examples
     --------
@@ -41,14 +43,23 @@ class Linear(Block):
     _affine = True
 
     def __init__(
-        self, system: Any, *, dt: float | None = None, initial_state: ArrayLike | None = None
+        self,
+        system: Any,
+        *,
+        dt: float | None = None,
+        delay: Delays = 0.0,
+        initial_state: ArrayLike | None = None,
     ) -> None:
-        self.model = model = as_model(system, dt)
+        self.model = model = as_model(system, dt, delay)
         self.dt = model.dt or dt
         if (name := getattr(system, "name", "")).isidentifier():
             self.name = name
         self.inputs = linear_inputs(model)
         self.outputs = [replace(p, feedthrough=model.feedthrough(p.name)) for p in model.outputs]
+        past = sum(name.startswith("past_input[") for name in model.states)
+        if past and initial_state is not None and np.size(initial_state) != model.order:
+            own = vector(initial_state, "The initial state", model.order - past)
+            initial_state = np.pad(own, (0, past))
         self._initial = starting_state(model, initial_state)
 
         # One product for each of `output` and `update`, on [x, u, 1].

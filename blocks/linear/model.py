@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import re
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blocks.interface.port import Port
+from blocks.linear.sampling import delay_inputs, sample_with_delay
+from blocks.linear.systems import group_labels
+from blocks.linear.systems import state_space as state_space
 from blocks.support.angles import difference
 from blocks.support.display import html_table
 from blocks.support.errors import DesignError, require_known
@@ -20,7 +23,10 @@ from blocks.support.numbers import Array, positive, vector
 if TYPE_CHECKING:
     import control
 
-_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+
+_RESAMPLE = "`resample` changes the period."
+
+Delays: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 
 class LinearModel:
@@ -38,6 +44,9 @@ class LinearModel:
         State space or transfer function. Signals `u[0]`, `u[1]` form the port `u`.
     dt
         Sample period (s) at which a continuous system is sampled, with zero-order hold.
+    delay
+        Dead time (s) of the inputs: one number, one for each, or a dict by port name. For a
+        continuous system it is exact also between two samples.
     units
         By port name.
     compass
@@ -58,20 +67,37 @@ class LinearModel:
         system: control.LTI,
         *,
         dt: float | None = None,
+        delay: Delays = 0.0,
         units: Mapping[str, str] | None = None,
         compass: Iterable[str] = (),
         operating_point: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        sampled, dt = _sampled(system, dt)
+        held, system = absolute_model(system), state_space(system)
         units, angles = units or {}, [compass] if isinstance(compass, str) else list(compass)
-        (ins, columns), (outs, rows) = _group(system.input_labels), _group(system.output_labels)
-        require_known([*units, *angles], [*ins, *outs], "LinearModel")
-        inputs, outputs = (
-            [Port(name, n, units.get(name), compass=name in angles or None) for name, n in sizes]
-            for sizes in (ins.items(), outs.items())
+        (ins, columns), (outs, rows) = map(
+            group_labels, (system.input_labels, system.output_labels)
         )
-        matrices = sampled.A, sampled.B[:, columns], sampled.C[rows], sampled.D[rows][:, columns]
-        self._fill(matrices, inputs, outputs, dt, sampled.state_labels, operating_point, 0.0)
+        require_known([*units, *angles], [*ins, *outs], "LinearModel")
+        stated = {port.name: port for port in (*held.inputs, *held.outputs)} if held else {}
+
+        def port(name: str, size: int) -> Port:
+            if name in stated and name not in (*units, *angles):
+                return stated[name]
+            return Port(name, size, units.get(name), compass=name in angles or None)
+
+        inputs, outputs = ([port(*each) for each in sizes.items()] for sizes in (ins, outs))
+        matrices = system.A, system.B[:, columns], system.C[rows], system.D[rows][:, columns]
+        sampled, dt = _sampled(matrices, system.dt, dt, _delays(delay, inputs))
+        added = np.shape(sampled[0])[0] - system.nstates
+        states = [*system.state_labels, *(f"past_input[{k}]" for k in range(added))]
+        point = dict(operating_point or {})
+        if added and "state" in point:
+            x0 = vector(point["state"], "The operating point of the state", system.nstates)
+            point["state"] = np.pad(x0, (0, added))
+        self._fill(sampled, inputs, outputs, dt, states, point, 0.0)
+        if held and operating_point is None:
+            self.x0, self.drift = (np.pad(each, (0, added)) for each in (held.x0, held.drift))
+            self.u0, self.y0 = held.u0, held.y0
 
     @classmethod
     def from_matrices(
@@ -162,6 +188,34 @@ class LinearModel:
         ports = {"inputs": list(map(str, self.inputs)), "outputs": list(map(str, self.outputs))}
         return {**ports, **{name: getattr(self, name) for name in names}}
 
+    def about(self, x0: Array, u0: Array, y0: Array, drift: Array) -> LinearModel:
+        """The same matrices about another point: the state, stacked inputs, outputs and drift."""
+        model = copy.copy(self)
+        for name, values in {"x0": x0, "u0": u0, "y0": y0, "drift": drift}.items():
+            size = len(getattr(self, name))
+            setattr(model, name, vector(values if size else 0.0, name, size))
+        return model
+
+    def select(
+        self, inputs: str | Iterable[str] | None = None, outputs: str | Iterable[str] | None = None
+    ) -> LinearModel:
+        """The model between some of its signals. The other inputs stay at their operating point.
+
+        Parameters
+        ----------
+        inputs, outputs
+            Port names, in the order wanted; by default all. One element, "power[2]", becomes
+            the port `power_2`.
+        """
+        (ins, columns), (outs, rows) = (
+            _chosen(inputs, self.inputs, "inputs"),
+            _chosen(outputs, self.outputs, "outputs"),
+        )
+        matrices = self.A, self.B[:, columns], self.C[rows], self.D[rows][:, columns]
+        return LinearModel.from_matrices(
+            *matrices, inputs=ins, outputs=outs, dt=self.dt, states=self._states
+        ).about(self.x0, self.u0[columns], self.y0[rows], self.drift)
+
     def next_state(self, x: Array, u: Array) -> Array:
         """x+ from the absolute state and the stacked absolute inputs."""
         A, B, _, _ = self._fast
@@ -215,13 +269,37 @@ class LinearModel:
         return f"<LinearModel, {self.order} states{period}: {inputs} -> {outputs}>"
 
 
-def as_model(model: Any, dt: float | None = None) -> LinearModel:
-    """`model` itself, or the `LinearModel` of a python-control system."""
-    if not isinstance(model, LinearModel):
-        return LinearModel(model, dt=dt)
-    if dt is not None and model.dt is not None and not np.isclose(dt, model.dt):
-        raise DesignError(f"The model is sampled every {model.dt:g} s, not {dt:g} s")
-    return model
+def as_model(model: Any, dt: float | None = None, delay: Delays = 0.0) -> LinearModel:
+    """The `LinearModel` of anything that is or holds a linear system, in absolute values."""
+    held = absolute_model(model)
+    if held is None:
+        if own := getattr(model, "delay", 0.0):  # An identified model has it beside its system.
+            sizes = group_labels(state_space(model).input_labels)[0]
+            delay = own + _delays(delay, [Port(*each) for each in sizes.items()])
+        return LinearModel(model, dt=dt, delay=delay)
+    if dt is not None and held.dt is not None and not np.isclose(dt, held.dt):
+        raise DesignError(f"The model is sampled every {held.dt:g} s, not {dt:g} s. {_RESAMPLE}")
+    return LinearModel(held, dt=dt, delay=delay) if _delays(delay, held.inputs).any() else held
+
+
+def absolute_model(model: Any) -> LinearModel | None:
+    """The model with units and an operating point that this is or holds, if there is one."""
+    if isinstance(model, LinearModel):
+        return model
+    held = getattr(model, "absolute", None) or getattr(model, "linear_model", None)
+    held = held() if callable(held) else held
+    if not isinstance(held, LinearModel):
+        return None
+    if not hasattr(model, "input_labels"):
+        return held
+    # A python-control system can be edited in place, after it was described.
+    if not all(np.array_equal(getattr(model, m), getattr(held, m).toarray()) for m in "ABCD"):
+        return None
+    if model.dt != held.dt:
+        return None
+    sides = (model.input_labels, held.inputs), (model.output_labels, held.outputs)
+    same = all(labels == [n for p in ports for n in element_names(p)] for labels, ports in sides)
+    return held if same else None
 
 
 def fastest_form(matrix: sparse.csr_array) -> Any:
@@ -252,67 +330,50 @@ def element_names(port: Port) -> list[str]:
     return [f"{port.name}[{index}]" for index in range(port.length)]
 
 
-def state_space(system: Any) -> control.StateSpace:
-    """A python-control system in state space. A delay z^-n becomes a plain chain of states."""
-    import control
-
-    if isinstance(getattr(system, "system", None), control.StateSpace):
-        return system.system
-    if not isinstance(system, control.StateSpace | control.TransferFunction):
-        raise DesignError(
-            "Expected a python-control state space or transfer function, "
-            f"not {type(system).__name__}"
-        )
-    try:
-        is_fraction = isinstance(system, control.TransferFunction) and system.issiso()
-        realised = _companion_form(system) if is_fraction else control.ss(system)
-    except ValueError as error:
-        raise DesignError(f"The transfer function has no state-space form: {error}") from error
-    if not all(np.isfinite(m).all() for m in (realised.A, realised.B, realised.C, realised.D)):
-        raise DesignError("The system holds a value that is not finite")
-    return realised
-
-
-def _companion_form(fraction: control.TransferFunction) -> control.StateSpace:
-    """Read off the coefficients: python-control's own conversion rounds long delays away."""
-    import control
-
-    den = np.asarray(fraction.den[0][0], dtype=float)
-    num, den, n = np.asarray(fraction.num[0][0]) / den[0], den / den[0], len(den) - 1
-    if len(num) > len(den):
-        raise ValueError("it has more zeros than poles")
-    num = np.pad(num, (len(den) - len(num), 0))
-    A = np.eye(n, k=-1)
-    A[:1] = -den[1:]
-    names = {"inputs": fraction.input_labels, "outputs": fraction.output_labels}
-    C = (num[1:] - num[0] * den[1:])[None]
-    return control.ss(A, np.eye(n, 1), C, num[0], dt=fraction.dt, **names)
-
-
-def _sampled(system: Any, dt: float | None) -> tuple[control.StateSpace, float | None]:
-    realised = system = state_space(system)
+def _sampled(
+    matrices: tuple[Array, Array, Array, Array], own: Any, dt: float | None, delays: Array
+) -> tuple[Sequence[Any], float | None]:
+    """The discrete matrices and their period. `own` is python-control's dt."""
     dt = None if dt is None else positive(dt, "dt")
-    if system.dt and system.dt is not True:
-        if dt is not None and not np.isclose(dt, system.dt):
-            raise DesignError(f"The system is sampled every {system.dt:g} s, not {dt:g} s")
-        return realised, float(system.dt)
-    if realised.nstates == 0:
-        return realised, dt
+    if own and own is not True:
+        if dt is not None and not np.isclose(dt, own):
+            raise DesignError(f"The system is sampled every {own:g} s, not {dt:g} s. {_RESAMPLE}")
+        dt = float(own)
+    if not len(matrices[0]) and not delays.any():
+        return matrices, dt
     if dt is None:
-        kind = "has no sample period" if system.dt != 0 else "is continuous"
+        kind = "has no sample period" if own != 0 else "is continuous"
         raise DesignError(f"The system {kind}. Give dt=, in seconds.")
-    return (realised.sample(dt) if system.dt == 0 else realised), dt
+    if own == 0 or (own is None and not len(matrices[0])):
+        return sample_with_delay(*matrices, dt, delays), dt
+    return (delay_inputs(*matrices, dt, delays) if delays.any() else matrices), dt
 
 
-def _group(labels: Sequence[str]) -> tuple[dict[str, int], list[int]]:
-    """The size of each port, and the order of signals that lines the ports up."""
-    ports: dict[str, list[tuple[int, int]]] = {}
-    for position, label in enumerate(labels):
-        match = _ELEMENT.fullmatch(label)
-        name, element = (match[1], int(match[2])) if match else (label, 0)
-        ports.setdefault(name, []).append((element, position))
-    order = [position for members in ports.values() for _, position in sorted(members)]
-    return {name: len(members) for name, members in ports.items()}, order
+def _delays(delay: Delays, inputs: Sequence[Port]) -> Array:
+    if not isinstance(delay, Mapping):
+        return vector(delay, "The delay", sum(port.length for port in inputs))
+    require_known(delay, [port.name for port in inputs], "The delay")
+    parts = [vector(delay.get(p.name, 0.0), f"The delay of '{p.name}'", p.length) for p in inputs]
+    return np.concatenate(parts)
+
+
+def _chosen(
+    names: str | Iterable[str] | None, ports: Sequence[Port], side: str
+) -> tuple[list[Port], Array]:
+    """These ports or elements, and their places in the stacked vector."""
+    places = port_slices(ports)
+    choices = {port.name: (port, np.r_[places[port.name]]) for port in ports}
+    wanted = list(choices) if names is None else [names] if isinstance(names, str) else list(names)
+    for port in ports:
+        if any(str(name).startswith(f"{port.name}[") for name in wanted):
+            for k, place in enumerate(np.r_[places[port.name]]):
+                element = Port(f"{port.name}_{k}", 1, port.unit, compass=port.compass)
+                choices[f"{port.name}[{k}]"] = element, np.array([place])
+    require_known(wanted, choices, f"select({side}=...)")
+    if len(set(wanted)) < len(wanted):
+        raise DesignError(f"select({side}=...) names a signal twice")
+    at = np.concatenate([np.zeros(0, int), *(choices[name][1] for name in wanted)])
+    return [choices[name][0] for name in wanted], at
 
 
 def _sparse(matrix: Any, name: str, shape: tuple[int, int]) -> sparse.csr_array:

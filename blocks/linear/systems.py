@@ -1,0 +1,73 @@
+"""python-control systems, on their way in and out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blocks.support.errors import DesignError
+
+if TYPE_CHECKING:
+    import control
+
+    from blocks.linear.model import LinearModel
+
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+
+
+def state_space(system: Any) -> control.StateSpace:
+    """A python-control system in state space. A delay z^-n becomes a plain chain of states."""
+    import control
+
+    if isinstance(getattr(system, "system", None), control.StateSpace):
+        return system.system
+    if not isinstance(system, control.StateSpace | control.TransferFunction):
+        raise DesignError(
+            "Expected a python-control state space or transfer function, "
+            f"not {type(system).__name__}"
+        )
+    try:
+        is_fraction = isinstance(system, control.TransferFunction) and system.issiso()
+        realised = _companion_form(system) if is_fraction else control.ss(system)
+    except ValueError as error:
+        raise DesignError(f"The transfer function has no state-space form: {error}") from error
+    if not all(np.isfinite(m).all() for m in (realised.A, realised.B, realised.C, realised.D)):
+        raise DesignError("The system holds a value that is not finite")
+    return realised
+
+
+def _companion_form(fraction: control.TransferFunction) -> control.StateSpace:
+    """Read off the coefficients: python-control's own conversion rounds long delays away."""
+    import control
+
+    den = np.asarray(fraction.den[0][0], dtype=float)
+    num, den, n = np.asarray(fraction.num[0][0]) / den[0], den / den[0], len(den) - 1
+    if len(num) > len(den):
+        raise ValueError("it has more zeros than poles")
+    num = np.pad(num, (len(den) - len(num), 0))
+    A = np.eye(n, k=-1)
+    A[:1] = -den[1:]
+    names = {"inputs": fraction.input_labels, "outputs": fraction.output_labels}
+    C = (num[1:] - num[0] * den[1:])[None]
+    return control.ss(A, np.eye(n, 1), C, num[0], dt=fraction.dt, **names)
+
+
+def described(model: LinearModel) -> control.StateSpace:
+    """The model's state space, which carries its units and operating point as `.absolute`."""
+    system = model.system
+    system.absolute = model
+    return system
+
+
+def group_labels(labels: Sequence[str]) -> tuple[dict[str, int], list[int]]:
+    """The size of each port, and the order of signals that lines the ports up."""
+    ports: dict[str, list[tuple[int, int]]] = {}
+    for position, label in enumerate(labels):
+        match = _ELEMENT.fullmatch(label)
+        name, element = (match[1], int(match[2])) if match else (label, 0)
+        ports.setdefault(name, []).append((element, position))
+    order = [position for members in ports.values() for _, position in sorted(members)]
+    return {name: len(members) for name, members in ports.items()}, order
