@@ -139,6 +139,7 @@ class Diagram(Block):
         inputs: Mapping[str, Any] | None = None,
         outputs: Iterable[str] | None = None,
         models: Mapping[str, Any] | None = None,
+        dt: float | None = None,
     ) -> Linearization:
         """The linear model from the diagram's sources and inputs to its signals.
 
@@ -156,6 +157,9 @@ class Diagram(Block):
         models
             Linear models to use in place of the named blocks. One for a nested diagram has the
             names of its signals.
+        dt
+            The model's sample period (s); by default the blocks' common one. A farm builds its
+            wake delays for it, and the rest is left to `resample`.
 
         Raises
         ------
@@ -163,7 +167,7 @@ class Diagram(Block):
             Naming a block that has no honest linear form.
         """
         point = reach(self._program, at, seed, inputs or {})
-        return linearize_at(self._program, point, outputs, models or {})
+        return linearize_at(self._program, point, outputs, models or {}, dt)
 
     def to_control(self, seed: int = 0) -> control.NonlinearIOSystem:
         """The diagram as a discrete python-control system, to simulate and interconnect there.

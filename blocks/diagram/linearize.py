@@ -24,7 +24,6 @@ from blocks.interface.port import Port
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel, as_model
 from blocks.linear.resampling import resample
-from blocks.linear.resolvent import connecting_states
 from blocks.support.display import Tabular
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, positive
@@ -147,8 +146,6 @@ def linearize_at(
         else:
             here = states[index], engine.inputs_of(index), engine.time
             phases, methods[node.path] = _form(node, dt, *here)
-            open_ports = [p for p in phases[0].columns if node.signals[p] not in program.signals]
-            phases = _without_idle_states(phases, open_ports)
             points[node.path] = BlockPoint(node.block, *here, node.dt or float(program.period()))
             nodes.append(LinearNode(node.path, phases, node.signals, program.ticks(node)))
     if not nodes:
@@ -219,31 +216,6 @@ def _form(node: Node, dt: float | None, *point: Any) -> tuple[list[LinearModel],
     phases = list(form) if isinstance(form, list | tuple) else [as_model(form)]
     _check_ports(node, phases[0])
     return phases, "own form"
-
-
-def _without_idle_states(phases: list[LinearModel], open_ports: list[str]) -> list[LinearModel]:
-    """Without the states that only optional inputs move, to which nothing is wired."""
-    form = phases[0]
-    if not open_ports or len(phases) > 1 or not form.order:
-        return phases
-    wired = form.select([name for name in form.columns if name not in open_ports])
-    every = sparse.csr_array(np.ones((1, form.order)))
-    moves = sparse.hstack([wired.B, sparse.csr_array(form.drift[:, None])], format="csr")
-    by_any, by_wired = (connecting_states(form.A, B, every) for B in (form.B, moves))
-    kept = np.setdiff1d(np.arange(form.order), np.setdiff1d(by_any, by_wired))
-    if len(kept) == form.order:
-        return phases
-    smaller = LinearModel.from_matrices(
-        form.A[kept][:, kept],
-        form.B[kept],
-        form.C[:, kept],
-        form.D,
-        inputs=form.inputs,
-        outputs=form.outputs,
-        dt=form.dt,
-        states=np.array(form.states)[kept].tolist(),
-    )
-    return [smaller.about(form.x0[kept], form.u0, form.y0, form.drift[kept])]
 
 
 class _Outline(Block):

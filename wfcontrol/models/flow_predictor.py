@@ -16,6 +16,7 @@ from blocks.support.errors import DesignError, require_known
 from blocks.support.lengths import also_spelled
 from blocks.support.numbers import Array, count, positive, vector
 from wfcontrol.models.delay_lines import DelayLines
+from wfcontrol.models.turbines_in_flow import SETPOINTS
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.slopes import Slopes
 from wfcontrol.site.wind import Wind
@@ -33,7 +34,7 @@ class FlowPredictor:
     """A linear delay model from turbine power to rotor wind speed (Kazda 2018, eqs. 3 to 11).
 
     Its input is `power_setpoint` (W), its output `wind_speed` (m/s), both as means over one
-    sample. State `u3_2` is the speed at turbine 3, two samples ahead.
+    sample; see `driven_by` for other inputs. State `u3_2` is turbine 3's speed two samples ahead.
 
     Parameters
     ----------
@@ -93,8 +94,7 @@ class FlowPredictor:
         self.added_mixing = positive(added_mixing, "added_mixing", or_zero=True)
         self.speed, self.direction, self.turbulence = wind.at(0.0)
         self.delay_lines = self._delay_lines()
-        asked = power if power_setpoint is None else power_setpoint
-        limit = None if asked is None else vector(asked, "power_setpoint", len(farm))
+        limit = None if power is None else vector(power, "power_setpoint", len(farm))
         self.wind_speed, self.power = self._steady(derate, limit)
 
     def about(
@@ -154,6 +154,41 @@ class FlowPredictor:
             },
             drift=shift @ x0 - np.bincount(entry, deficit, order) - x0,
         )
+
+    def driven_by(self, command: str) -> LinearModel:
+        """`linear_model` about the same point, for turbines that obey another input of the plant.
+
+        Parameters
+        ----------
+        command
+            "power_setpoint" (W), "thrust_setpoint" (N) or "power_fraction".
+        """
+        require_known([command], SETPOINTS, "The command")
+        model, slopes, farm = self.linear_model, self.slopes, self.farm
+        if command == "power_setpoint":
+            return model
+        # What the power then owes to the command, and to the turbine's own wind.
+        if command == "power_fraction":
+            unit, by_command = None, farm.available_power(self.wind_speed)
+            value = np.divide(self.power, by_command, np.ones(len(farm)), where=by_command > 0)
+            by_speed = value * slopes.available
+        else:
+            unit, value, slope = (
+                "N",
+                farm.thrust(self.wind_speed, self.power),
+                slopes.thrust_by_power,
+            )
+            by_command = np.divide(1.0, slope, np.zeros(len(farm)), where=slope > 0)
+            by_speed = -slopes.thrust_by_speed * by_command
+        return LinearModel.from_matrices(
+            model.A + model.B @ sparse.diags_array(by_speed) @ model.C,
+            model.B @ sparse.diags_array(by_command),
+            model.C,
+            inputs=[farm.port(command, unit)],
+            outputs=model.outputs,
+            dt=self.dt,
+            states=model.states,
+        ).about(model.x0, value, model.y0, model.drift)
 
     @cached_property
     def slopes(self) -> Slopes:

@@ -7,7 +7,6 @@ import numpy as np
 from blocks.interface.block import Signals
 from blocks.linear.model import LinearModel
 from blocks.support.angles import angle_difference
-from blocks.support.errors import DesignError
 from wfcontrol.models.steering_model import steering_model
 from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.site.wind import Wind
@@ -19,8 +18,7 @@ def plant_steering_model(
     plant: FarmPlant, wake: GaussianWake, wake_speed: float, inputs: Signals, time: float
 ) -> LinearModel:
     """A plant's linear form, about the headings that it is asked for."""
-    if (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any():
-        raise DesignError("its linear model does not cover thrust_setpoint or power_fraction")
+    limited = (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any()
     now = plant.wind.at(time)
     return steering_model(
         plant.farm,
@@ -31,4 +29,6 @@ def plant_steering_model(
         wake_speed=wake_speed,
         power_setpoint=inputs["power_setpoint"] * (inputs["online"] > 0.5),
         actuators=plant.actuators,
+        thrust_setpoint=inputs["thrust_setpoint"] if limited else None,
+        power_fraction=inputs["power_fraction"] if limited else None,
     )

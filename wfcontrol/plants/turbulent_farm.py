@@ -9,20 +9,18 @@ from blocks.interface.block import Signals
 from blocks.linear.model import LinearModel
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
-from wfcontrol.models.farm_linear_form import farm_linear_form
+from wfcontrol.models.farm_linear_form import farm_linear_form, flow_samples
 from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.plants.farm_plant import FarmPlant, PlantState
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
-from wfcontrol.turbines.model import UNLIMITED, TurbineModel
+from wfcontrol.turbines.model import TurbineModel
 from wfcontrol.turbines.rotors import Rotors
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.shapes.table import is_built_in
 from wfcontrol.wakes.turbulent.flow import Flow, FlowPhysics
-
-_LINEAR_FLOW_PERIOD = 30.0  # s
 
 
 class TurbulentFarm(FarmPlant):
@@ -91,10 +89,11 @@ class TurbulentFarm(FarmPlant):
         return flow.at(points)
 
     def linear_form(
-        self, state: PlantState, inputs: Signals, time: float
+        self, state: PlantState, inputs: Signals, time: float, period: float | None = None
     ) -> LinearModel | list[LinearModel]:
-        """The actuator lag and a `FlowPredictor` with this plant's wake, about the mean wind.
+        """The turbines' own form and delay lines with this plant's wake, about the mean wind.
 
+        The wakes move every 30 s, or as suits a model with the sample `period` (s).
         With headings commanded, it is a `steering_model` on the calibrated mean wake instead.
         """
         if not np.isnan(inputs["heading_setpoint"]).all():
@@ -105,9 +104,7 @@ class TurbulentFarm(FarmPlant):
                 )
             wake = GaussianWake.calibrated()
             return plant_steering_model(self, wake, self.physics.wake_speed, inputs, time)
-        if (inputs["thrust_setpoint"] < UNLIMITED).any() or (inputs["power_fraction"] < 1).any():
-            raise DesignError("its linear model does not cover thrust_setpoint or power_fraction")
-        samples = max(1, round(_LINEAR_FLOW_PERIOD / self.dt))
+        samples = flow_samples(self.dt, period)
         flow = FlowPredictor(
             self.farm,
             Wind(*self.wind.at(time)),
@@ -116,10 +113,9 @@ class TurbulentFarm(FarmPlant):
             merge=self.physics.merge,
             wake_speed=self.physics.wake_speed,
             added_mixing=self.physics.added_mixing,
-            power=np.maximum(inputs["power_setpoint"], 0.0) * (inputs["online"] > 0.5),
+            power_setpoint=np.maximum(inputs["power_setpoint"], 0.0) * (inputs["online"] > 0.5),
         )
-        follows = self.actuators.lag_weight(self.dt) * (inputs["online"] > 0.5)
-        return farm_linear_form(flow, samples, self.actuators.lag_weight(self.dt), follows)
+        return farm_linear_form(flow, samples, lambda speed: self.turbine_form(speed, 0.0, inputs))
 
 
 def _meet(flow: Flow, rotors: Rotors) -> None:

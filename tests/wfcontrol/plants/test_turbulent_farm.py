@@ -208,11 +208,3 @@ def test_the_linear_form_predicts_a_small_step():
         np.testing.assert_allclose(
             np.array(predicted)[settled], true[settled], atol=0.1 * np.abs(true).max()
         )
-
-
-def test_the_linear_form_refuses_a_command_that_it_does_not_cover():
-    loop = wfc.Diagram(
-        [wfc.Source("thrust_setpoint", [2e5, 2e5]), wfc.TurbulentFarm(PAIR, LAMINAR)]
-    )
-    with pytest.raises(wfc.DesignError, match=r"turbulent_farm.*thrust_setpoint"):
-        loop.linearize()
