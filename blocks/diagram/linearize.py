@@ -51,8 +51,7 @@ class Linearization(Tabular):
     operating_point: Mapping[str, Array] = field(repr=False)
     methods: Mapping[str, str]
     _parts: LinearDiagram = field(repr=False)
-    _point: OperatingPoint = field(repr=False)
-    _lifted: LinearModel = field(repr=False)
+    _point: OperatingPoint | None = field(default=None, repr=False)
 
     @property
     def dt(self) -> float | None:
@@ -62,8 +61,8 @@ class Linearization(Tabular):
     @cached_property
     def absolute(self) -> LinearModel:
         """The model with its operating point, which is what blocks and `reduce` use."""
-        model = self._point.applied_to(self._lifted)
-        return model if self.model is self._lifted else resample(model, self.dt or 1.0)
+        model = self._point.absolute() if self._point else self.model
+        return model if model.dt == self.dt else resample(model, self.dt or 1.0)
 
     def select(
         self, inputs: str | Iterable[str] | None = None, outputs: str | Iterable[str] | None = None
@@ -177,8 +176,7 @@ def linearize_at(
         values,
         methods,
         LinearDiagram(program, nodes),
-        OperatingPoint(nodes, points, values, sources, kept),
-        model,
+        OperatingPoint(model, nodes, points, values, sources, kept),
     )
 
 

@@ -36,14 +36,15 @@ class BlockPoint:
 class OperatingPoint:
     """What a run had reached: each signal, and each block that gave its own form, by path."""
 
+    deviations: LinearModel
     nodes: Sequence[LinearNode]
     blocks: Mapping[str, BlockPoint]
     signals: Mapping[str, Array]
     sources: Sequence[str]
     outputs: Sequence[str]
 
-    def applied_to(self, model: LinearModel) -> LinearModel:
-        """`model` in absolute values.
+    def absolute(self) -> LinearModel:
+        """The model of `deviations` in absolute values.
 
         Where a block's form disagrees with the run, as a farm's mean does with a gust, the
         difference goes through the diagram as one more input, which stays at 1.
@@ -55,10 +56,10 @@ class OperatingPoint:
             self._value(signal) + lifted.signals[signal][:, [-1]].toarray().ravel()
             for signal in self.outputs
         ]
-        return model.about(
+        return self.deviations.about(
             _joined([phases[0].x0 for phases in forms]),
             _joined([self._value(signal) for signal in self.sources]),
-            wrapped(_joined(y0), compass_mask(model.outputs)),
+            wrapped(_joined(y0), compass_mask(self.deviations.outputs)),
             lifted.next_state[:, [-1]].toarray().ravel(),
         )
 
