@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,14 @@ from numpy.typing import ArrayLike
 
 from blocks.analysis import plots
 from blocks.support.errors import DataError, DesignError
-from blocks.support.numbers import Array, positive
+from blocks.support.numbers import Array, positive, whole_samples
 
 if TYPE_CHECKING:
     import control
     from matplotlib.axes import Axes
+
+GROWS = 3.0
+"""The logarithm of the growth over a record above which a model counts as unstable."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,8 @@ class Identification:
         The model of changes from rest, and the delay (s) that comes on top of it.
     fit
         100 (1 - norm(error) / norm(output - its mean)) in per cent, on data not used for fitting;
-        of several outputs, the worst.
+        of several outputs, the worst. It is that of a simulation, but for an unstable model
+        that of the prediction one sample ahead.
     fit_on_training
         The same on the rest. A much higher value is a sign of too many poles.
     """
@@ -40,7 +45,10 @@ class Identification:
     _record: tuple[float, Array, Array, Array] = field(repr=False)
 
     def sampled(self, dt: float) -> control.StateSpace:
-        """The model under zero-order hold, with its delay exact also between two samples."""
+        """The model under zero-order hold every `dt` seconds, with its delay in its states.
+
+        The delay is exact also between two samples.
+        """
         import control
 
         from blocks.linear.model import state_space
@@ -49,7 +57,7 @@ class Identification:
         if system.dt:
             if not np.isclose(system.dt, dt):
                 raise DesignError(f"This model is sampled every {system.dt:g} s, not {dt:g} s")
-            return system
+            return with_input_delays(system, [round(self.delay / dt)] * system.ninputs)
         F, now, before, whole = delayed_hold(system.A, system.B, self.delay, dt)
         n, between = len(F), bool(before.any())
         lags = whole + between
@@ -83,7 +91,10 @@ class Identification:
 
 def checked_data(u: ArrayLike, y: ArrayLike, least: int) -> tuple[Array, Array]:
     """Inputs and outputs as (time, channel)."""
-    inputs, outputs = (np.array(values, dtype=float, ndmin=1) for values in (u, y))
+    try:
+        inputs, outputs = (np.array(values, dtype=float, ndmin=1) for values in (u, y))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Input and output must be arrays of numbers: {error}") from None
     if len(inputs) != len(outputs) or max(inputs.ndim, outputs.ndim) > 2:
         raise DataError(
             f"Input and output must both be (time, channel), not {inputs.shape} and {outputs.shape}"
@@ -99,7 +110,63 @@ def checked_data(u: ArrayLike, y: ArrayLike, least: int) -> tuple[Array, Array]:
     return inputs, outputs
 
 
+def checked_validation(validation: Any, least: int, like: tuple[Array, Array]) -> list[Array]:
+    """The inputs and outputs of a second experiment, with the channels of the first."""
+    if not isinstance(validation, tuple | list) or len(validation) != 2:
+        raise DataError("The validation data must be a pair (u, y)")
+    data = checked_data(validation[0], validation[1], least)
+    if any(new.shape[1] != old.shape[1] for new, old in zip(data, like, strict=True)):
+        raise DataError("The validation data must have the same channels")
+    return list(data)
+
+
+def delay_in_samples(delay: Any, dt: float, *, whole: bool) -> float:
+    if isinstance(delay, str):
+        raise DesignError(f'The delay must be a number of seconds or "fit", not {delay!r}')
+    seconds = positive(delay, "The delay", or_zero=True)
+    return whole_samples(seconds, dt, "The delay") if whole and seconds else seconds / dt
+
+
+def turns_often(u: Array) -> bool:
+    """Whether an input goes up and down many times, unlike that of a step test."""
+    moves = np.sign(np.diff(u))
+    return bool(np.count_nonzero(np.diff(moves[moves != 0])) >= 6)
+
+
+def least_squares(columns: Array, target: Array, rcond: float | None = None) -> Array:
+    """The weights of the columns, whatever their units."""
+    sizes = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    return np.linalg.lstsq(columns / sizes, target, rcond=rcond)[0] / sizes
+
+
+def with_input_delays(system: control.StateSpace, samples: Sequence[int]) -> control.StateSpace:
+    """A discrete system with a chain of states before each input."""
+    import control
+
+    if not any(samples):
+        return system
+    A, B, C, D = (
+        scipy.linalg.block_diag(*parts)
+        for parts in zip(
+            *((np.eye(n, k=1), np.eye(n, 1)[::-1], np.eye(1, n), [[n == 0]]) for n in samples),
+            strict=True,
+        )
+    )
+    return control.ss(
+        np.block([[system.A, system.B @ C], [np.zeros((len(A), system.nstates)), A]]),
+        np.vstack([system.B @ D, B]),
+        np.hstack([system.C, system.D @ C]),
+        system.D @ D,
+        dt=system.dt,
+    )
+
+
 def fit_percent(measured: Array, modelled: Array) -> float:
+    """Over the samples for which the model has a value."""
+    known = np.isfinite(modelled.reshape(len(modelled), -1)).all(axis=1)
+    if known.sum() < 2:
+        raise DataError("The data that judge the model are no longer than its delay")
+    measured, modelled = measured[known], modelled[known]
     spread = np.maximum(np.linalg.norm(measured - measured.mean(axis=0), axis=0), 1e-300)
     return float(100 * (1 - np.linalg.norm(measured - modelled, axis=0) / spread).min())
 
@@ -117,10 +184,12 @@ def delayed_hold(A: Array, B: Array, delay: float, dt: float) -> tuple[Array, Ar
 
 def powers_applied(F: Array, start: Array, count: int) -> Array:
     """start, F start, F^2 start, ... along a new first axis."""
-    result, power = start[None], F
-    while len(result) < count:
-        result, power = np.concatenate([result, power @ result]), power @ power
-    return result[:count]
+    result, power, width = start, F, start.shape[1]
+    while (missing := count * width - result.shape[1]) > 0:
+        result, power = np.hstack([result, power @ result[:, :missing]]), power @ power
+        # Numbers that have all but underflowed are slow to compute with.
+        power[np.abs(power) < 1e-100] = 0
+    return result.reshape(len(F), count, width).swapaxes(0, 1)
 
 
 def convolved(impulse: Array, u: Array) -> Array:

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocks.design.identification.arx import Arx
+from blocks.design.identification.delays import SIGNIFICANT, longest_delay, orthonormal
 from blocks.design.identification.experiment import (
     Identification,
     checked_data,
-    convolved,
-    delayed_hold,
+    checked_validation,
+    delay_in_samples,
     fit_percent,
-    powers_applied,
+    least_squares,
+    turns_often,
 )
-from blocks.support.errors import DataError, DesignError
+from blocks.design.identification.output_error import Candidate, best_model
+from blocks.support.errors import DataError, DesignError, require_known, warn
 from blocks.support.numbers import Array, count, positive
 
 _STRETCHES = 30  # of which every third is held out
-_STARTS_POLISHED = 6
+_LEAST_SHARE = 0.1  # of what the record tells of any unknown, that the fitted samples must hold
 
 
 def identify(
@@ -32,8 +37,10 @@ def identify(
     zeros: int = 1,
     delay: float | Literal["fit"] = 0.0,
     validation: tuple[ArrayLike, ArrayLike] | None = None,
+    integrators: int | None = None,
+    method: Literal["output_error", "arx"] = "output_error",
 ) -> Identification:
-    """The stable continuous transfer function whose simulation follows the output best.
+    """The transfer function that follows a record of one input and one output best.
 
     Poles may be complex, and zeros may lie in either half-plane. The defaults are the grey box
     of Raach et al. (2018), eq. 7.
@@ -41,14 +48,23 @@ def identify(
     Parameters
     ----------
     u, y, dt
-        Samples `dt` seconds apart, starting at rest. The input is held between them.
+        Samples `dt` seconds apart, in any units and about any level. The input is held between
+        them. A step test starts at rest; a record with a varied input need not.
     poles, zeros
-        How many.
+        How many, integrators included. As many zeros as poles give direct feedthrough.
     delay
-        In seconds, or "fit".
+        In seconds, or "fit", which tries every delay that the record can show.
     validation
         (u, y) of another experiment, on which the fit is judged. Without it, every third
-        thirtieth of the record is held out for that.
+        thirtieth of the record is held out for that; or shorter stretches, if those would hide
+        the response.
+    integrators
+        How many of the poles are exactly integrators. By default, "output_error" takes a pole
+        for one where the record cannot tell the difference, and "arx" imposes none.
+    method
+        "output_error" gives the continuous model, stable but for integrators, whose simulation
+        is best. "arx" gives the discrete one that best predicts one sample ahead, from `poles`
+        outputs and `zeros` + 1 inputs. It may be unstable, and noise on the sensor biases it.
 
     Examples
     --------
@@ -58,128 +74,120 @@ def identify(
     >>> round(float(model.system.dcgain()), 3), round(model.delay, 2), round(model.fit)
     (3.0, 7.0, 100)
     """
-    import control
-    from scipy.optimize import least_squares
-
+    require_known([method], ["output_error", "arx"], "The method")
     poles, zeros, dt = count(poles, "poles"), count(zeros, "zeros", least=0), positive(dt, "dt")
-    if not zeros <= poles <= 12:
+    if zeros > poles or (poles > 12 and method != "arx"):
         raise DesignError(f"Take at most 12 poles and no more zeros, not {poles} and {zeros}")
-    inputs, outputs = _one_channel(u, y, 3 * (poles + zeros + 3))
-    fixed = None if delay == "fit" else positive(delay, "The delay", or_zero=True) / dt
-    held_out = np.arange(len(inputs)) * _STRETCHES // len(inputs) % 3 == 1
-    used = ~held_out if validation is None else np.ones(len(inputs), dtype=bool)
-    shape = _Shape(poles, zeros, fixed, len(inputs))
-
-    def solve(parameters: Array) -> tuple[Array, Array]:
-        """The numerator and the level at rest enter linearly, so they need no search."""
-        basis = shape.basis(parameters, inputs)
-        sizes = np.maximum(np.abs(basis).max(axis=0), 1e-300)
-        weights = np.linalg.lstsq(basis[used] / sizes, outputs[used])[0] / sizes
-        return weights, basis @ weights
-
-    def errors(parameters: Array) -> Array:
-        return (solve(parameters)[1] - outputs)[used] / outputs.std()
-
-    starts = sorted(shape.starts(), key=lambda start: float(np.sum(errors(start) ** 2)))
-    fits = [
-        least_squares(
-            errors, start, bounds=shape.bounds(), x_scale=shape.steps(), max_nfev=60, ftol=1e-6
-        )
-        for start in starts[:_STARTS_POLISHED]
-    ]
-    best = min(fits, key=lambda fit: fit.cost).x
-    weights, modelled = solve(best)
-    training = fit_percent(outputs[used], modelled[used])
-
-    if validation is not None:
-        inputs, outputs = _one_channel(*validation, 3)
-        modelled, held_out = (
-            shape.basis(best, inputs)[:, :-1] @ weights[:-1],
-            np.ones(len(inputs), bool),
-        )
-        modelled += np.mean(outputs - modelled)
-    # From time in samples to seconds.
-    num, den = (
-        c * dt ** np.arange(len(c))[::-1] for c in (weights[-2::-1], shape.denominator(best))
-    )
-    return Identification(
-        control.tf(num / den[0], den / den[0]),
-        shape.delay(best) * dt,
-        fit_percent(outputs[held_out], modelled[held_out]),
-        training,
-        (dt, outputs[:, None], modelled[:, None], held_out),
-    )
-
-
-def _one_channel(u: ArrayLike, y: ArrayLike, least: int) -> tuple[Array, Array]:
-    inputs, outputs = checked_data(u, y, least)
-    if inputs.shape[1] > 1 or outputs.shape[1] > 1:
+    if integrators is not None:
+        integrators = count(integrators, "integrators", least=0)
+        if integrators > poles:
+            raise DesignError(f"{integrators} integrators need as many poles, not {poles}")
+    data = checked_data(u, y, 3 * (poles + zeros + 3))
+    if data[0].shape[1] > 1 or data[1].shape[1] > 1:
         raise DataError("`identify` takes one input and one output; use `identify_subspace`")
-    return inputs[:, 0] - inputs[0, 0], outputs[:, 0]
+    other = None if validation is None else checked_validation(validation, 3, data)
+    inputs, outputs = data[0][:, 0] - data[0][0, 0], data[1][:, 0]
+    fixed = None if delay == "fit" else delay_in_samples(delay, dt, whole=method == "arx")
+    if (fixed or 0) > longest_delay(inputs, 1) or not longest_delay(inputs, 1):
+        raise DataError("The record ends before the output can answer the input's first change")
+
+    # The first level rather than the mean, which would swamp the start of a growing output.
+    level, scale = outputs[0], outputs.std()
+    scaled = (outputs - level) / scale
+    arx = Arx(inputs, scaled, poles, zeros, integrators or 0, 0, np.ones(len(inputs), dtype=bool))
+    arx = arx.at_best_delay() if fixed is None else replace(arx, delay=round(fixed))
+    if method == "arx":
+        return _arx(arx, dt, level, scale, other)
+    model = best_model(inputs, scaled, poles, zeros, fixed, integrators)
+    if arx.grows and model.cost > max(10 * np.mean(arx.errors**2), 1e-4):
+        raise DesignError('The plant seems to be unstable, which only method="arx" can describe')
+    if model.cost > 1 - (SIGNIFICANT + 2 * (poles + zeros)) / len(inputs):
+        warn("The output shows no answer to the input above its noise: the model means nothing")
+    return _output_error(model, dt, level, scale, other)
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """The searched parameters, with time in samples.
+def _output_error(
+    model: Candidate, dt: float, level: float, scale: float, other: list[Array] | None
+) -> Identification:
+    import control
 
-    They are the logarithms of each pole pair's frequency and damping, that of an odd pole's rate,
-    and the delay if it is not fixed. Any values give a stable model.
-    """
+    known, judged = model.used, np.zeros(len(model.u), dtype=bool)
+    if other is None:
+        judged = _held_out(model.sensitivities(), known)
+        model = replace(model, used=known & ~judged).polished()
+    measured = level + scale * model.y
+    modelled = np.where(known, measured + scale * model.errors, np.nan)
+    training = fit_percent(measured[model.used], modelled[model.used])
+    if other is not None:
+        u, measured = other[0][:, 0] - other[0][0, 0], other[1][:, 0]
+        judged, modelled = np.ones(len(u), dtype=bool), _simulated(model, u, measured, scale)
 
-    poles: int
-    zeros: int
-    fixed_delay: float | None
-    samples: int
+    # From time in samples to seconds.
+    num, den = (c * dt ** np.arange(len(c))[::-1] for c in (model.numerator, model.denominator))
+    return Identification(
+        control.tf(scale * num / den[0], den / den[0]),
+        model.delay * dt,
+        fit_percent(measured[judged], modelled[judged]),
+        training,
+        (dt, measured[:, None], modelled[:, None], judged),
+    )
 
-    def delay(self, parameters: Array) -> float:
-        return float(parameters[-1]) if self.fixed_delay is None else self.fixed_delay
 
-    def denominator(self, parameters: Array) -> Array:
-        values, result = np.exp(parameters[: self.poles]), np.ones(1)
-        for frequency, damping in zip(values[::2], values[1::2], strict=False):
-            result = np.convolve(result, [1, 2 * damping * frequency, frequency**2])
-        return np.convolve(result, [1, values[-1]]) if self.poles % 2 else result
+def _simulated(model: Candidate, u: Array, y: Array, scale: float) -> Array:
+    """The model in another experiment, at the level and from the first state that suit it."""
+    at_rest = not turns_often(u)
+    numerator = scale * model.numerator[::-1]
+    forced, free = replace(model, shape=replace(model.shape, at_rest=at_rest)).responses(
+        u, model.delay
+    )
+    known = np.arange(len(u)) >= (0 if at_rest else min(math.ceil(model.delay), len(u) - 1))
+    left = y - forced @ numerator
+    return np.where(known, y - left + free @ least_squares(free[known], left[known]), np.nan)
 
-    def basis(self, parameters: Array, u: Array) -> Array:
-        """Columns: the responses of s^k / denominator for each k up to `zeros`, and ones."""
-        den, n = self.denominator(parameters), self.poles
-        # A companion form in the time scale of the poles, which keeps its entries near 1.
-        rate = den[-1] ** (1 / n)
-        A = np.eye(n, k=1)
-        A[-1] = -(den / rate ** np.arange(n + 1))[:0:-1]
-        F, now, before, whole = delayed_hold(
-            rate * A, rate * np.eye(n)[:, -1:], self.delay(parameters), 1.0
-        )
-        pulses = powers_applied(F, np.hstack([now, before]), len(u))
-        impulse = np.zeros((len(u) + whole + 2, n))
-        impulse[whole + 1 : -1] += pulses[..., 0]
-        impulse[whole + 2 :] += pulses[..., 1]
-        states = convolved(impulse[: len(u)], u)
-        late = np.concatenate([np.zeros(whole + bool(before.any())), u])[: len(u)]
-        columns = np.column_stack([states, states @ A[-1] + late])[:, : self.zeros + 1]
-        return np.column_stack(
-            [columns * rate ** (np.arange(self.zeros + 1.0) - n), np.ones(len(u))]
-        )
 
-    def _each(self, frequency: float, damping: float, delay: float) -> Array:
-        pairs = [frequency, damping] * (self.poles // 2) + [frequency] * (self.poles % 2)
-        return np.array(pairs + [delay] * (self.fixed_delay is None))
+def _arx(
+    model: Arx, dt: float, level: float, scale: float, other: list[Array] | None
+) -> Identification:
+    import control
 
-    def bounds(self) -> tuple[Array, Array]:
-        low = self._each(np.log(0.01 / self.samples), np.log(0.005), 0.0)
-        return low, self._each(np.log(10.0), np.log(50.0), 0.8 * self.samples)
+    columns = model.regressors[model.known]
+    taps = columns[:, model.poles - model.integrators :]
+    if len(columns) < 2 * columns.shape[1]:
+        raise DataError("The record is too short for this model after its delay")
+    if orthonormal(taps).shape[1] < taps.shape[1]:
+        raise DataError(f"The input does not vary enough for {model.zeros} zeros. Take fewer.")
+    judged = np.ones(len(model.u), dtype=bool)
+    if other is None:
+        judged = _held_out(model.regressors, model.known)
+        model = replace(model, used=~judged)
+    measured, modelled = model.y, model.response(model.u, model.y, model.used)
+    training = fit_percent(measured[model.used], modelled[model.used])
+    if other is not None:
+        u, measured = other[0][:, 0] - other[0][0, 0], (other[1][:, 0] - level) / scale
+        judged = np.ones(len(u), dtype=bool)
+        if len(u) < model.delay + 3 * (model.poles + 1):
+            raise DataError("The validation data are too short for this model and its delay")
+        modelled = model.response(u, measured, judged)
+    return Identification(
+        control.tf(scale * model.numerator, model.denominator, dt),
+        model.delay * dt,
+        fit_percent(measured[judged], modelled[judged]),
+        training,
+        (dt, level + scale * measured[:, None], level + scale * modelled[:, None], judged),
+    )
 
-    def steps(self) -> Array:
-        return self._each(1.0, 1.0, self.samples / 50)
 
-    def starts(self) -> list[Array]:
-        delays = np.linspace(0.3, 0.6 * self.samples, 25) if self.fixed_delay is None else [0.0]
-        starts = []
-        for frequency in np.geomspace(2 / self.samples, 1.0, 10):
-            for damping in (0.3, 1.0):
-                for delay in delays:
-                    start = self._each(np.log(frequency), np.log(damping), delay)
-                    # Equal sections would stay equal, so each starts a little faster than the last.
-                    start[: self.poles : 2] += 0.4 * np.arange((self.poles + 1) // 2)
-                    starts.append(np.minimum(start, self.bounds()[1] - 1e-6))
-        return starts
+def _held_out(sensitivities: Array, known: Array) -> Array:
+    """Every third stretch. A quick step could fall within one, so they shrink until none does."""
+    directions, samples = orthonormal(sensitivities[known]), np.arange(len(known))
+    stretches = _STRETCHES
+    while True:
+        for phase in (1,) if stretches < len(known) else (1, 2, 0):
+            held = samples * min(stretches, len(known)) // len(known) % 3 == phase
+            if np.linalg.norm(directions[held[known]], 2) ** 2 < 1 - _LEAST_SHARE:
+                return held
+        if stretches >= len(known):
+            # Some samples each decide an unknown alone, and must be fitted.
+            held[known] &= np.sum(directions**2, axis=1) < 0.2
+            return held
+        stretches *= 4

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from blocks.design.identification.delays import SIGNIFICANT, input_delays
 from blocks.design.identification.experiment import (
     Identification,
     checked_data,
-    convolved,
+    checked_validation,
+    delay_in_samples,
     fit_percent,
-    powers_applied,
+    with_input_delays,
 )
+from blocks.design.identification.refinement import Predictor
 from blocks.support.errors import DataError, DesignError
+from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import Array, count, positive
 
 _FITTED_SHARE = 0.7
+_MOST_COLUMNS = 400  # of the past and future together, where a longer horizon is tried unasked
 
 
+@takes_lengths("horizon")
 def identify_subspace(
     u: ArrayLike,
     y: ArrayLike,
@@ -27,20 +38,33 @@ def identify_subspace(
     *,
     horizon: int | None = None,
     validation: tuple[ArrayLike, ArrayLike] | None = None,
+    delay: float | Sequence[float] | Literal["fit"] = 0.0,
+    feedthrough: bool | None = None,
+    horizon_steps: int | None = None,
+    horizon_time: float | None = None,
 ) -> Identification:
-    """A discrete model without feedthrough, from open-loop data with varied inputs.
+    """A discrete model, stable or not, from data with varied inputs.
+
+    The subspace estimate is refined to the least error of its simulation; or, if the plant
+    integrates or is unstable, of its prediction one sample ahead.
 
     Parameters
     ----------
     u, y, dt
         As (time, channel), `dt` seconds apart. They need not start at rest.
     order
-        The number of states, delays included.
-    horizon
-        The samples of past and future that are related; by default 2 x order + 5.
+        The number of states, with any delays that `delay` does not cover.
+    horizon_steps, horizon_time, horizon
+        How much of the past and future is related, in samples or in seconds. By default the best
+        of 2 x order + 5 samples and a few longer ones. `horizon` is in samples.
     validation
         (u, y) of another experiment, on which the fit is judged. Without it, the last 30 % of the
         record are held out for that.
+    delay
+        In seconds, for all inputs or for each; or "fit". The shortest is the result's `delay`,
+        and what the others have beyond it becomes states of its `system`.
+    feedthrough
+        Whether the model has a D matrix. By default it has if the data clearly show one.
 
     Examples
     --------
@@ -53,37 +77,111 @@ def identify_subspace(
     import control
 
     order, dt = count(order, "The order"), positive(dt, "dt")
-    horizon = 2 * order + 5 if horizon is None else count(horizon, "The horizon", least=order + 1)
-    inputs, outputs = checked_data(u, y, 3)
-    fitted = int(_FITTED_SHARE * len(inputs)) if validation is None else len(inputs)
-    needed = 2 * horizon * (inputs.shape[1] + outputs.shape[1] + 1) + 1
-    if fitted < needed:
-        raise DataError(f"A horizon of {horizon} needs {needed} samples to fit, not {fitted}")
-    u_mean, u_scale, y_scale = inputs.mean(axis=0), inputs.std(axis=0), outputs.std(axis=0)
-    inputs, scaled = (inputs - u_mean) / u_scale, outputs / y_scale
+    spellings = horizon, horizon_steps, horizon_time
+    given = None if spellings == (None, None, None) else in_steps("horizon", *spellings, dt)
+    horizon = 2 * order + 5 if given is None else count(given, "The horizon", least=order + 1)
+    data = inputs, outputs = checked_data(u, y, 3)
+    other = None if validation is None else checked_validation(validation, order + 2, data)
+    share, channels = _FITTED_SHARE if other is None else 1, inputs.shape[1] + outputs.shape[1]
 
-    A, C = _dynamics(inputs[:fitted], scaled[:fitted], order, horizon)
-    if len(inputs) * np.log(np.abs(np.linalg.eigvals(A)).max() + 1e-300) > 20:
-        raise DesignError(f"The model of order {order} is unstable. Try another order or horizon.")
-    forced, free = _basis(A, C, inputs)
-    weights = _least_squares(np.concatenate([forced, free], axis=2)[:fitted], scaled[:fitted])
-    B = weights[: forced.shape[2]]
-    modelled = (forced @ B + free @ weights[len(B) :]) * y_scale
-    training, judged = (
-        fit_percent(outputs[:fitted], modelled[:fitted]),
-        np.arange(len(inputs)) >= fitted,
+    def fitted_samples(lost: int) -> int:
+        fitted, needed = int(share * (len(inputs) - lost)), 2 * horizon * (channels + 1) + 1
+        if fitted < needed:
+            raise DataError(
+                f"A horizon of {horizon} needs {needed} samples to fit, not {max(fitted, 0)}"
+            )
+        return fitted
+
+    fitted = fitted_samples(0)
+    u_mean, u_scale = inputs.mean(axis=0), inputs.std(axis=0)
+    y_level, y_scale = outputs[0], np.maximum(outputs[:fitted].std(axis=0), 1e-300)
+    whole = inputs, outputs = (inputs - u_mean) / u_scale, (outputs - y_level) / y_scale
+    if (np.ptp(outputs[: 4 * horizon], axis=0) < 1e-10).all() and outputs[1].any():
+        raise DataError("The output grows until rounding hides the input. Take a shorter record.")
+    if seeks_delay := isinstance(delay, str) and delay == "fit":
+        # Without feedthrough, the first answer comes a sample after the delay.
+        first_answers = input_delays(inputs[:fitted], outputs[:fitted], order)
+        lags = np.maximum(first_answers - (feedthrough is False), 0)
+    else:
+        lags = _given_lags(delay, dt, inputs.shape[1])
+    fitted, (inputs, outputs) = fitted_samples(lags.max()), _aligned(*whole, lags)
+
+    longer = [k * horizon for k in (3, 8) if 2 * k * horizon * channels < _MOST_COLUMNS]
+    longer = [each for each in longer if given is None and 6 * each * channels < fitted]
+    direct = feedthrough is not False
+    model = _best(inputs[:fitted], outputs[:fitted], order, [horizon, *longer], direct)
+    for channel in np.flatnonzero(lags) if seeks_delay and direct else ():
+        # What looks like feedthrough may be the first answer after a delay of one sample less.
+        shorter = lags - (np.arange(len(lags)) == channel)
+        sooner = _aligned(*whole, shorter)[0][-len(inputs) :]
+        if _as_good(rival := replace(model, u=sooner[:fitted]).refined(), model):
+            model, inputs, lags = rival, sooner, shorter
+    if feedthrough is None and _as_good(plain := replace(model, direct=False).refined(), model):
+        model = plain
+
+    modelled, judged = model.response(inputs, outputs, fitted), np.arange(len(inputs)) >= fitted
+    training = fit_percent(outputs[:fitted], modelled[:fitted])
+    if other is not None:
+        if len(other[0]) < lags.max() + order + 2:
+            raise DataError("The validation data are too short for this model and its delay")
+        scaled = (other[0] - u_mean) / u_scale, (other[1] - y_level) / y_scale
+        inputs, outputs = _aligned(*scaled, lags)
+        modelled, judged = model.response(inputs, outputs, len(inputs)), np.ones(len(inputs), bool)
+
+    A, B, C, D = model.matrices
+    system = control.ss(A, B / u_scale, y_scale[:, None] * C, y_scale[:, None] * D / u_scale, dt=dt)
+    return Identification(
+        with_input_delays(system, (lags - lags.min()).tolist()),
+        float(lags.min() * dt),
+        fit_percent(outputs[judged], modelled[judged]),
+        training,
+        (dt, y_level + y_scale * outputs, y_level + y_scale * modelled, judged),
     )
 
-    if validation is not None:
-        other, outputs = checked_data(*validation, order + 2)
-        if (other.shape[1], outputs.shape[1]) != (len(u_scale), len(y_scale)):
-            raise DataError("The validation data must have the same channels")
-        forced, free = _basis(A, C, (other - u_mean) / u_scale)
-        start = _least_squares(free, outputs / y_scale - forced @ B)
-        modelled, judged = (forced @ B + free @ start) * y_scale, np.ones(len(other), dtype=bool)
-    system = control.ss(A, B.reshape(-1, order).T / u_scale, y_scale[:, None] * C, 0, dt=dt)
-    fit = fit_percent(outputs[judged], modelled[judged])
-    return Identification(system, 0.0, fit, training, (dt, outputs, modelled, judged))
+
+def _given_lags(delay: Any, dt: float, inputs: int) -> Array:
+    """Each input's delay in samples."""
+    delays = list(delay) if np.ndim(delay) else [delay] * inputs
+    if len(delays) != inputs:
+        raise DesignError(f"Give one delay, or one for each of the {inputs} inputs")
+    return np.array([delay_in_samples(each, dt, whole=True) for each in delays], dtype=int)
+
+
+def _aligned(u: Array, y: Array, lags: Array) -> tuple[Array, Array]:
+    """The delayed inputs and the outputs, from the first sample for which all are known."""
+    first = lags.max()
+    late = [column[first - lag : len(u) - lag] for column, lag in zip(u.T, lags, strict=True)]
+    return np.column_stack(late), y[first:]
+
+
+def _best(u: Array, y: Array, order: int, horizons: list[int], direct: bool) -> Predictor:
+    starts = []
+    for horizon in horizons:
+        # Inputs may vary enough for a short horizon only, and a spare mode may be unobservable.
+        with suppress(np.linalg.LinAlgError, *[DataError] * (horizon != horizons[0])):
+            starts.append(Predictor.of(*_dynamics(u, y, order, horizon), u, y, direct))
+    starts = sorted((each for each in starts if np.isfinite(each.cost)), key=lambda each: each.cost)
+    if not starts:
+        raise DesignError(f"No model of order {order} was found. Try another order or horizon.")
+    # The errors of a prediction and of a simulation do not compare, so the majority decides.
+    corrected = 2 * sum(each.corrected for each in starts) > len(starts)
+    best = next(each for each in starts if each.corrected == corrected).refined()
+
+    if best.grows:
+        # A spare state may fall anywhere. Instability must be needed to explain the data.
+        A, _, C, _ = best.matrices
+        poles, modes = np.linalg.eig(A)
+        poles = np.where(np.abs(poles) > 1, 0.99 * poles / np.abs(poles) ** 2, poles)
+        stable = Predictor((modes * poles @ np.linalg.pinv(modes)).real, C, u, y, best.direct)
+        stable = stable.refined()
+        best = stable if stable.cost < 1.5 * best.cost + 1e-20 else best
+    return best
+
+
+def _as_good(plain: Predictor, rich: Predictor) -> bool:
+    """Feedback in the experiment, or too low an order, also makes a small D seem to help."""
+    chance = (SIGNIFICANT + 2 * rich.u.shape[1] * rich.y.shape[1]) / rich.y.size
+    return bool(plain.cost < rich.cost * (1.1 + chance) + 1e-20)
 
 
 def _dynamics(u: Array, y: Array, order: int, horizon: int) -> tuple[Array, Array]:
@@ -105,16 +203,3 @@ def _dynamics(u: Array, y: Array, order: int, horizon: int) -> tuple[Array, Arra
     sight = np.linalg.svd(R[first:last, last:].T, full_matrices=False)[0][:, :order]
     outputs = y.shape[1]
     return np.linalg.lstsq(sight[:-outputs], sight[outputs:])[0], sight[:outputs]
-
-
-def _basis(A: Array, C: Array, u: Array) -> tuple[Array, Array]:
-    """The outputs as (time, output, unknown): per entry of B; and per first state and offset."""
-    free = powers_applied(A.T, C.T, len(u)).swapaxes(1, 2)
-    impulse = np.concatenate([0 * free[:1], free[:-1]])
-    forced = np.concatenate([convolved(impulse, column) for column in u.T], axis=2)
-    offsets = np.broadcast_to(np.eye(len(C)), (len(u), len(C), len(C)))
-    return forced, np.concatenate([free, offsets], axis=2)
-
-
-def _least_squares(basis: Array, targets: Array) -> Array:
-    return np.linalg.lstsq(basis.reshape(-1, basis.shape[2]), targets.ravel())[0]
