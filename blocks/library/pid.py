@@ -34,7 +34,7 @@ class PID(Block):
     derivative_time
         Time constant (s) of the filter on the derivative.
     tracking_time
-        By default kp / ki, and at least `dt`.
+        In seconds; by default kp / ki, and at least `dt`.
     feedforward
         A signal that is added before the limits.
     applied
@@ -114,6 +114,13 @@ class PID(Block):
             integral + self._ki_dt * error + self._tracking * excess,
             filtered + self._smoothing * (error - filtered),
         )
+
+    def _terms(self, frequencies: Array) -> dict[str, Array]:
+        """The response that each gain multiplies, at frequencies (rad/s)."""
+        dt = float(self.dt or 0)
+        change = np.expm1(1j * frequencies * dt)  # z - 1
+        derivative = self._smoothing / dt * change / (change + self._smoothing)
+        return {"kp": np.ones_like(change), "ki": dt * (1 + 1 / change), "kd": derivative}
 
     def linear_form(self, state: Any, inputs: Signals, time: float) -> LinearModel:
         """The controller within its limits."""

@@ -2,37 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
-from blocks.analysis.margins import Margins, margins
-from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.analysis.robustness import Robustness
-from blocks.design.tuning.search import Search, Values
-from blocks.design.tuning.tunable import tunables, with_values
+from blocks.design.tuning.axis import at_limit, limit_note
+from blocks.design.tuning.goals import Goal, checked_goals, statuses
+from blocks.design.tuning.loop_search import LoopSearch
+from blocks.design.tuning.tunable import with_values
 from blocks.diagram.diagram import Diagram
-from blocks.diagram.linearize import linearize_at, reach
-from blocks.linear.loop import Loop
 from blocks.support.display import Tabular
-from blocks.support.errors import DesignError
-from blocks.support.numbers import positive
+from blocks.support.errors import DesignError, require_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Goal(NamedTuple):
-    """`reached` is the worst over the family, and `member` is where."""
-
-    wanted: float
-    reached: float
-    met: bool
-    member: Any
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,12 +33,15 @@ class LoopTuning(Tabular):
         For each goal by name: `wanted`, `reached`, `met`, and the `member` that is worst.
     robustness
         The loop and the margins of each member.
+    at_limit
+        The names of the `values` that are at an end of their range.
     """
 
     values: Mapping[str, float]
     diagram: Any
     goals: Mapping[str, Goal]
     robustness: Robustness = field(repr=False)
+    at_limit: Sequence[str] = ()
 
     @property
     def met(self) -> bool:
@@ -67,43 +54,14 @@ class LoopTuning(Tabular):
 
     def _table(self) -> tuple[str, list[list[Any]]]:
         title = ", ".join(f"{name} = {value:g}" for name, value in self.values.items())
+        title += limit_note(self.at_limit)
+        if not self.met:
+            title += "\nNo values were found that meet every goal. These miss them least."
         rows = [
             [name, goal.wanted, goal.reached, "met" if goal.met else "MISSED", goal.member]
             for name, goal in self.goals.items()
         ]
         return title, [["Goal", "Wanted", "Reached", "Status", "Worst on"], *rows]
-
-
-class _Figures:
-    """Of one stable loop, each worked out only when a goal asks for it."""
-
-    def __init__(self, loop: Loop) -> None:
-        self.loop = loop
-
-    @cached_property
-    def margins(self) -> Margins:
-        return margins(self.loop)
-
-    @cached_property
-    def S(self) -> FrequencyResponse:
-        return frequency_response(self.loop.S)
-
-    @property
-    def bandwidth(self) -> float:
-        gains = self.S.singular_values[:, 0]
-        if gains[0] > math.sqrt(0.5):
-            return 0.0
-        return self.S.bandwidth if gains[-1] > math.sqrt(0.5) else float(self.S.frequencies[-1])
-
-
-_MEASURES: dict[str, Callable[[_Figures], float]] = {
-    "bandwidth": lambda figures: figures.bandwidth,
-    "peak_sensitivity": lambda figures: figures.S.peak,
-    "gain_margin": lambda figures: figures.margins.gain,
-    "phase_margin": lambda figures: figures.margins.phase,
-    "delay_margin": lambda figures: figures.margins.delay,
-    "disk_margin": lambda figures: figures.margins.disk,
-}
 
 
 def tune_loop(
@@ -116,15 +74,20 @@ def tune_loop(
     phase_margin: float | None = None,
     delay_margin: float | None = None,
     disk_margin: float | None = None,
+    rise_time: float | None = None,
+    settling_time: float | None = None,
+    overshoot: float | None = None,
+    final: float | None = None,
+    aim: Literal["load", "speed", "room"] | None = None,
     at: float = 0.0,
     models: Mapping[str, Any] | None = None,
     trials: int = 150,
 ) -> LoopTuning:
     """Set the `Tunable` numbers of a diagram so that the loop through `signal` meets the goals.
 
-    Without a `bandwidth`, it finds the fastest loop that meets the other goals. With one, it
-    leaves every goal as much room as it can. Goals that conflict are missed by equal factors:
-    look at the result's `met`.
+    Of the values that meet them, it takes those that serve the `aim` best. Goals that conflict
+    are missed by about equal factors: look at the result's `met`. The starting values may be far
+    off, or unstable. Without a range they give the sign, for a PID that of its integral gain.
 
     Parameters
     ----------
@@ -137,9 +100,20 @@ def tune_loop(
     peak_sensitivity
         The highest gain of S.
     gain_margin, phase_margin, delay_margin, disk_margin
-        The least of each, as in `Margins`.
+        The least of each, as in `Margins`: a ratio, degrees, seconds and a size.
+    rise_time, settling_time, overshoot
+        The most of each, in seconds and per cent, as in `step_response(loop.T).info`. That is
+        the step of the reference, where the controller acts on the error.
+    final
+        Where that step settles, to within 1 %.
+    aim
+        "load": the most integral gain, which leaves the least summed error after a load step.
+        "speed": the highest bandwidth. "room": every goal is met by as large a factor as can be.
+        By default "load" if a PID's `ki` is tuned. Otherwise "room" if a goal asks for speed,
+        "load" if the loop integrates, and else "speed".
     at, models
-        As for `Diagram.linearize`. The operating point is that of the starting values.
+        As for `Diagram.linearize`. The operating point is that of the starting values, after
+        `at` seconds.
     trials
         The most sets of values to try.
 
@@ -154,65 +128,36 @@ def tune_loop(
     >>> round(tune_loop(loop, "u", gain_margin=4).values["pid.ki"], 2)
     0.5
     """
-    stated = bandwidth, peak_sensitivity, gain_margin, phase_margin, delay_margin, disk_margin
-    wanted = {k: positive(v, k) for k, v in zip(_MEASURES, stated, strict=True) if v is not None}
-    if not wanted:
-        raise DesignError(f"State a goal, of: {', '.join(_MEASURES)}")
+    wanted = checked_goals(
+        bandwidth=bandwidth,
+        peak_sensitivity=peak_sensitivity,
+        gain_margin=gain_margin,
+        phase_margin=phase_margin,
+        delay_margin=delay_margin,
+        disk_margin=disk_margin,
+        rise_time=rise_time,
+        settling_time=settling_time,
+        overshoot=overshoot,
+        final=final,
+    )
+    require_known([] if aim is None else [aim], ["load", "speed", "room"], "The aim")
     family = dict(diagram) if isinstance(diagram, Mapping) else {"": diagram}
     if not family or not all(isinstance(member, Diagram) for member in family.values()):
         raise DesignError("tune_loop takes a Diagram, or a dict of named ones")
-    subject = list(family.values())
-    points = [reach(member._program, at, 0, {}) for member in subject]
 
-    def loops(values: Values) -> dict[Any, Loop]:
-        return {
-            name: linearize_at(member._program, point, [], models or {}).loop_at(signal)
-            for name, member, point in zip(
-                family, with_values(subject, values), points, strict=True
-            )
-        }
-
-    def rank(values: Values) -> tuple[float, float]:
-        tried = loops(values)
-        if (growth := max(_growth(loop) for loop in tried.values())) >= 0:
-            return math.inf, growth
-        figures = {name: _Figures(loop) for name, loop in tried.items()}
-        worst = max(_ratio(name, *goal[:2]) for name, goal in _goals(figures, wanted).items())
-        if "bandwidth" in wanted:
-            return worst, 0.0
-        return max(worst, 1.0), -min(each.bandwidth for each in figures.values())
-
-    search = Search(tunables(subject), lambda batch: [rank(each) for each in batch], trials)
-    search.scatter()
-    values = search.values[search.descend(lambda outcome: outcome)]
-    figures = {name: _Figures(loop) for name, loop in loops(values).items()}
+    members = list(family.values())
+    search = LoopSearch(members, signal, wanted, aim, at, models or {})
+    values = search.run(trials)
+    figures = dict(zip(family, search.figures(values), strict=True))
     found = Robustness(
-        *({n: getattr(f, key) for n, f in figures.items()} for key in ("margins", "loop"))
+        {name: each.margins for name, each in figures.items()},
+        {name: each.loop for name, each in figures.items()},
     )
-    if not found.stable:
-        raise DesignError("No values in range made the loop stable. Check their signs and ranges.")
-    tuned = dict(zip(family, with_values(subject, values), strict=True))
+    tuned = dict(zip(family, with_values(members, values), strict=True))
     return LoopTuning(
-        values, tuned if isinstance(diagram, Mapping) else tuned[""], _goals(figures, wanted), found
+        values,
+        tuned if isinstance(diagram, Mapping) else tuned[""],
+        statuses(figures, wanted),
+        found,
+        at_limit(search.axes, values),
     )
-
-
-def _growth(loop: Loop) -> float:
-    """Negative for a stable loop."""
-    poles = loop.T.poles
-    return float((np.abs(poles) - 1 + 1e-10 if loop.T.period else poles.real).max(initial=-1))
-
-
-def _ratio(goal: str, wanted: float, reached: float) -> float:
-    """At most 1 where the goal is met."""
-    return reached / wanted if goal == "peak_sensitivity" else wanted / max(reached, 1e-12 * wanted)
-
-
-def _goals(figures: Mapping[Any, _Figures], wanted: Mapping[str, float]) -> dict[str, Goal]:
-    goals = {}
-    for name, level in wanted.items():
-        reached = {member: _MEASURES[name](each) for member, each in figures.items()}
-        worst = (max if name == "peak_sensitivity" else min)(reached, key=reached.__getitem__)
-        met = bool(_ratio(name, level, reached[worst]) <= 1)
-        goals[name] = Goal(level, float(reached[worst]), met, worst)
-    return goals

@@ -1,73 +1,112 @@
-"""Derivative-free search within ranges, for costs that are dear and may be rugged."""
+"""Derivative-free search, for costs that are dear and may be rugged."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Generic, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from blocks.design.tuning.tunable import Tunable
+from blocks.design.tuning.axis import Axis
+from blocks.design.tuning.local_model import best_move
 from blocks.support.numbers import Array, count
 
 Values: TypeAlias = dict[str, float]
 Outcome = TypeVar("Outcome")
 
 _SCATTERED_SHARE = 0.35
-_FIRST_STEP, _LAST_STEP = 0.15, 2e-4  # of a range
+_FIRST_STEP, _LONGEST_STEP = 0.15, 0.5  # of the usual range
+
+
+class Verdict(NamedTuple):
+    """A trial's cost, and by how much it passes each limit. A failure has an infinite excess."""
+
+    cost: float
+    excesses: Sequence[float]
+
+    @property
+    def failed(self) -> bool:
+        return math.inf in self.excesses
 
 
 class Search(Generic[Outcome]):
     """Tries the start, scatters Sobol points over the ranges, and then refines.
 
-    It only compares outcomes, so that a failed or unstable trial can simply rank last. Trials
-    come in batches, for `evaluate` to run side by side. The same search always tries the same.
+    The best trial has the least excess over the limits, counted down to `enough`, and then the
+    least cost. Trials come in batches, for `evaluate` to run side by side. The same search always
+    tries the same, in whatever order the axes are given.
     """
 
     def __init__(
         self,
-        tunables: Mapping[str, Tunable],
+        axes: Mapping[str, Axis],
         evaluate: Callable[[list[Values]], Sequence[Outcome]],
+        judge: Callable[[Outcome], Verdict],
         budget: int,
+        enough: float = 0.0,
     ) -> None:
-        self._tunables, self._evaluate = tunables, evaluate
+        self._names, self._axes = list(axes), dict(sorted(axes.items()))
+        self._evaluate, self._judge, self._enough = evaluate, judge, enough
         self._budget = count(budget, "The number of trials", least=2)
+        self._lowest = self._place({name: axis.low for name, axis in axes.items()})
+        self._highest = self._place({name: axis.high for name, axis in axes.items()})
         self._places: list[Array] = []
         self._rng = np.random.default_rng(0)
         self.values: list[Values] = []
         self.outcomes: list[Outcome] = []
+        self.verdicts: list[Verdict] = []
+        self.try_values([{name: axis.allowed(axis.start) for name, axis in axes.items()}])
+
+    @property
+    def best(self) -> int:
+        """The index of the best trial; of equal ones, the first."""
+        ranks = [(max([self._enough, *each.excesses]), each.cost) for each in self.verdicts]
+        return ranks.index(min(ranks))
+
+    @property
+    def trials_left(self) -> int:
+        return self._budget - len(self.values)
+
+    def try_values(self, batch: Iterable[Values]) -> None:
+        for values in batch:
+            if values not in self.values and self.trials_left:
+                self.values.append({name: values[name] for name in self._names})
+                self._places.append(self._place(values))
+        if fresh := self.values[len(self.outcomes) :]:
+            outcomes = self._evaluate(fresh)
+            self.outcomes += outcomes
+            self.verdicts += map(self._judge, outcomes)
 
     def scatter(self) -> None:
-        from scipy.stats import qmc
+        """Over the usual ranges; and, while all trials fail, ever further outside them."""
+        self._try(self._sobol(max(1, round(_SCATTERED_SHARE * self._budget))))
+        away_from_zero = np.sign([axis.start for axis in self._axes.values()])
+        for distance in np.arange(0.5, 3.01, 0.25):
+            if self.verdicts[self.best].failed:
+                self._try([self._places[0] + way * distance * away_from_zero for way in (-1, 1)])
 
-        self._try([np.array([each._place() for each in self._tunables.values()])])
-        points = max(1, round(_SCATTERED_SHARE * self._budget))
-        sobol = qmc.Sobol(len(self._tunables), rng=self._rng)
-        self._try(list(sobol.random_base2(math.ceil(math.log2(points)))[:points]))
+    def scatter_near_best(self, radius: float, points: int) -> None:
+        self._try(self._places[self.best] + radius * (2 * self._sobol(points) - 1))
 
-    def descend(self, rank: Callable[[Outcome], tuple[float, ...]]) -> int:
-        """The index of the best trial, after a pattern search from the best so far.
+    def descend(self, step: float = _FIRST_STEP) -> None:
+        """From the best so far: by a model of the nearby trials, or else by a pattern search.
 
-        Its directions turn at random, so that it can follow the edge of a limit.
+        The pattern turns at random, so that it can follow a kink or the edge of a limit.
         """
-
-        def best() -> int:
-            return min(range(len(self.outcomes)), key=lambda index: rank(self.outcomes[index]))
-
-        step, size, onward = _FIRST_STEP, len(self._tunables), None
-        while len(self.values) < self._budget and step > _LAST_STEP:
-            centre = best()
-            turned = np.linalg.qr(self._rng.normal(size=(size, size)))[0]
-            for direction in ([] if onward is None else [onward]) + list(turned):
-                self._try([self._places[centre] + sign * step * direction for sign in (1, -1)])
-                if best() != centre:
-                    move = self._places[best()] - self._places[centre]
-                    step, onward = min(1.5 * step, _FIRST_STEP), move / np.linalg.norm(move)
-                    break
-            else:
-                step, onward = 0.6 * step, None
-        return best()
+        finest = min(axis.finest_step for axis in self._axes.values())
+        size, mirrored = len(self._axes), set[str]()
+        while self.trials_left and step > finest:
+            self._try_other_signs(mirrored)
+            centre = self.best
+            for _ in range(2):
+                if self.best == centre:
+                    self._follow_model(step)
+            for direction in np.linalg.qr(self._rng.normal(size=(size, size)))[0]:
+                if self.best == centre:
+                    self._try([self._places[centre] + way * step * direction for way in (1, -1)])
+            moved = float(np.linalg.norm(self._places[self.best] - self._places[centre]))
+            step = min(max(0.5 * step, 1.8 * moved), _LONGEST_STEP)
 
     def spread(self, costs: Callable[[Outcome], Array | None]) -> list[int]:
         """The trials that no other beats in both costs, after filling that front's gaps."""
@@ -97,12 +136,41 @@ class Search(Generic[Outcome]):
                 least = second
         return front
 
-    def _try(self, places: Sequence[Array]) -> None:
-        for place in np.clip(places, 0, 1):
-            pairs = zip(self._tunables.items(), place, strict=True)
-            values = {name: tunable._at(at) for (name, tunable), at in pairs}
-            if values not in self.values and len(self.values) < self._budget:
-                self.values.append(values)
-                self._places.append(place)
-        if fresh := self.values[len(self.outcomes) :]:
-            self.outcomes += self._evaluate(fresh)
+    def _follow_model(self, step: float) -> None:
+        verdict, centre = self.verdicts[self.best], self._places[self.best]
+        others = [
+            (place - centre, [each.cost, *each.excesses])
+            for place, each in zip(self._places, self.verdicts, strict=True)
+            if not each.failed and (place != centre).any()
+        ]
+        if others:
+            offsets, figures = map(np.array, zip(*others, strict=True))
+            here = np.array([verdict.cost, *verdict.excesses])
+            box = (self._lowest - centre) / step, (self._highest - centre) / step
+            move = best_move(offsets / step, figures, here, box, self._enough, self._rng)
+            self._try([] if move is None else [centre + step * move])
+
+    def _try_other_signs(self, done: set[str]) -> None:
+        """Once for each number that heads for zero, where a logarithmic scale is all but flat."""
+        for name, axis in self._axes.items():
+            best = self.values[self.best]
+            small = abs(best[name]) < 0.05 * abs(axis.start)
+            if small and axis.usual[0] * axis.usual[1] > 0 > axis.low * axis.high:
+                factors = () if name in done else (-0.01, -1, -100)
+                self.try_values({**best, name: axis.allowed(k * axis.start)} for k in factors)
+                done.add(name)
+
+    def _sobol(self, points: int) -> Array:
+        from scipy.stats import qmc
+
+        sobol = qmc.Sobol(len(self._axes), rng=self._rng)
+        return sobol.random_base2(math.ceil(math.log2(points)))[:points]
+
+    def _place(self, values: Values) -> Array:
+        return np.array([axis.place(values[name]) for name, axis in self._axes.items()])
+
+    def _try(self, places: Iterable[Array]) -> None:
+        self.try_values(
+            {n: axis.value(at) for (n, axis), at in zip(self._axes.items(), place, strict=True)}
+            for place in places
+        )

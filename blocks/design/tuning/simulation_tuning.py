@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from blocks.design.tuning.search import Values
 from blocks.design.tuning.trials import Names, Scores, Tuning, tune_on_trials
 from blocks.design.tuning.tunable import tunables, with_values
 from blocks.diagram.diagram import Diagram
 from blocks.diagram.simulate import simulate
 from blocks.execution.run import Run
-from blocks.support.errors import DesignError, SimulationError
+from blocks.support.errors import DataError, DesignError, WiringError
 from blocks.support.progress import Progress
 from blocks.support.workers import Workers
 
@@ -24,8 +26,8 @@ def tune_by_simulation(
     minimize: Names = (),
     maximize: Names = (),
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
-    seeds: Sequence[int] = (101, 102, 103),
-    judging_seeds: Sequence[int] = (1, 2, 3, 4, 5),
+    seeds: int | Sequence[int] = (101, 102, 103),
+    judging_seeds: int | Sequence[int] = (1, 2, 3, 4, 5),
     trials: int = 40,
     workers: int | str | None = None,
     progress: bool = True,
@@ -38,13 +40,16 @@ def tune_by_simulation(
     Parameters
     ----------
     diagram, duration
-        As for `simulate`. A trial whose run stops, or whose values a block refuses, ranks last.
+        As for `simulate`, in seconds. A trial ranks last if a block refuses its values, its run
+        stops, or a metric is not finite.
     metrics
         From a run to a dict of numbers.
     minimize, maximize
         One metric in all; or two, for the front of their trade-off.
     limits
         For any metrics, the (lowest, highest) mean. None leaves a side open.
+    seeds, judging_seeds
+        The seeds, or how many: those to tune on then count from 101, and the others from 1.
     trials
         The most sets of values to try.
     workers
@@ -84,10 +89,18 @@ def tune_by_simulation(
 def _scores(
     diagram: Diagram, values: Values, metrics: Callable[[Run], Any], duration: float, seed: int
 ) -> Scores:
-    try:
-        run = simulate(with_values(diagram, values), duration, seed)
-    except (DesignError, SimulationError) as error:
-        return str(error)
-    if not isinstance(found := metrics(run), Mapping):
+    with np.errstate(all="ignore"):  # Trials may well diverge.
+        try:
+            run = simulate(with_values(diagram, values), duration, seed)
+        except (DataError, DesignError, WiringError) as error:
+            return str(error)
+        try:
+            found = metrics(run)
+        except ArithmeticError as error:
+            return f"a metric is not finite: {error}"
+    if not isinstance(found, Mapping):
         raise DesignError("`metrics` must return a dict of numbers by name")
-    return {name: float(value) for name, value in found.items()}
+    for name, value in found.items():
+        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+            raise DesignError(f"The metric '{name}' must be one number, not {value!r:.60}")
+    return {name: float(np.asarray(value).item()) for name, value in found.items()}

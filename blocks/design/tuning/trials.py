@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from blocks.design.tuning.axis import Axis, at_limit, limit_note
 from blocks.design.tuning.confidence import Estimate
-from blocks.design.tuning.search import Search, Values
+from blocks.design.tuning.search import Search, Values, Verdict
 from blocks.design.tuning.tunable import Tunable
 from blocks.support.display import Tabular
 from blocks.support.errors import DesignError, require_known
-from blocks.support.numbers import Array, bounds
+from blocks.support.numbers import Array, bounds, count
 from blocks.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class Tuning(Tabular):
         and `metrics` with one number for each seed. With one objective, `front` has one entry.
     trials
         Likewise everything that was tried, on the tuning seeds.
+    at_limit
+        The names of the `values` that are at an end of their range.
     """
 
     objectives: Sequence[str]
@@ -55,6 +58,7 @@ class Tuning(Tabular):
     front: Sequence[Trial]
     trials: Sequence[Trial]
     judging_seeds: Sequence[int]
+    at_limit: Sequence[str] = ()
 
     @property
     def values(self) -> Values:
@@ -63,7 +67,7 @@ class Tuning(Tabular):
     @property
     def met(self) -> bool:
         """Whether the means on the judging seeds keep to the limits."""
-        return not any(_excess(trial, self.limits) for trial in self.front)
+        return all(_within(trial, self.limits) for trial in self.front)
 
     def change(self, metric: str | None = None) -> Estimate:
         """Tuned less start on the judging seeds: `mean`, and `low` and `high` at 95 %."""
@@ -108,7 +112,10 @@ class Tuning(Tabular):
         if len(self.front) == 1 and not (self.start.error or self.front[0].error):
             rows.append(["change", *[""] * len(self.values), *map(self.change, shown)])
         title = f"After {len(self.trials)} trials, judged on the seeds {list(self.judging_seeds)}"
-        return title + ("" if self.met else ", where a limit is MISSED"), rows
+        if not self.met:
+            failed = any(trial.error for trial in self.front)
+            title += ", where a run FAILED" if failed else ", where a limit is MISSED"
+        return title + limit_note(self.at_limit), rows
 
 
 def tune_on_trials(
@@ -117,12 +124,15 @@ def tune_on_trials(
     minimize: Names,
     maximize: Names,
     limits: Mapping[str, tuple[float | None, float | None]] | None,
-    seeds: Sequence[int],
-    judging_seeds: Sequence[int],
+    seeds: int | Sequence[int],
+    judging_seeds: int | Sequence[int],
     trials: int,
     progress: Progress,
 ) -> Tuning:
     signs = {**dict.fromkeys(_listed(maximize), -1.0), **dict.fromkeys(_listed(minimize), 1.0)}
+    if both := set(_listed(minimize)) & set(_listed(maximize)):
+        raise DesignError(f"'{both.pop()}' cannot be both minimized and maximized")
+    seeds, judging_seeds = _seeds(seeds, first=101), _seeds(judging_seeds, first=1)
     if len(signs) not in (1, 2):
         raise DesignError("Name one metric to minimize or maximize, or two for a trade-off")
     if not seeds or not judging_seeds or set(seeds) & set(judging_seeds):
@@ -142,21 +152,34 @@ def tune_on_trials(
         return done
 
     def costs(trial: Trial) -> Array | None:
-        if _excess(trial, kept):
+        if not _within(trial, kept):
             return None
         return np.array([sign * trial.metrics[name].mean() for name, sign in signs.items()])
 
-    def rank(trial: Trial) -> tuple[float, ...]:
-        return (_excess(trial, kept), 0.0) if (cost := costs(trial)) is None else (0.0, *cost)
+    def judge(trial: Trial) -> Verdict:
+        if trial.error:
+            return Verdict(0.0, [math.inf])
+        name, sign = next(iter(signs.items()))
+        return Verdict(sign * float(trial.metrics[name].mean()), _excesses(trial, kept))
 
-    search = Search(tunables, run, trials)
+    axes = {name: Axis.of(each, either_sign=True) for name, each in tunables.items()}
+    search = Search(axes, run, judge, trials)
     search.scatter()
     if all(trial.error for trial in search.outcomes):
         raise DesignError(f"Every trial failed. The first: {search.outcomes[0].error}")
-    chosen = (search.spread(costs) if len(signs) == 2 else []) or [search.descend(rank)]
+    if not (chosen := search.spread(costs) if len(signs) == 2 else []):
+        search.descend()
+        chosen = [search.best]
     progress.say("Judging on other seeds")
     start, *front = run([search.values[index] for index in (0, *chosen)], judging_seeds)
-    return Tuning(list(signs), kept, start, front, search.outcomes, judging_seeds)
+    ends = at_limit(axes, front[0].values)
+    return Tuning(list(signs), kept, start, front, search.outcomes, judging_seeds, ends)
+
+
+def _seeds(seeds: int | Sequence[int], first: int) -> list[int]:
+    if isinstance(seeds, int):
+        return list(range(first, first + count(seeds, "The number of seeds")))
+    return [count(seed, "A seed", least=0) for seed in seeds]
 
 
 def _listed(names: Names) -> Sequence[str]:
@@ -169,20 +192,23 @@ def _trial(values: Values, runs: Sequence[Scores], needed: Sequence[str]) -> Tri
         if isinstance(run, str):
             return Trial(values, {}, run)
         require_known(needed, run, "The metrics")
-        if not all(math.isfinite(run[name]) for name in needed):
+        # The square of anything larger, as in a standard deviation, would overflow.
+        if not all(abs(run[name]) < 1e150 for name in needed):
             return Trial(values, {}, f"a metric is not finite: {dict(run)}")
         scores.append(run)
     shared = [name for name in scores[0] if all(name in run for run in scores)]
     return Trial(values, {name: np.array([run[name] for run in scores]) for name in shared})
 
 
-def _excess(trial: Trial, limits: Mapping[str, tuple[float, float]]) -> float:
-    """How far the means pass their limits, each relative to its limit."""
-    if trial.error:
-        return math.inf
-    total = 0.0
-    for name, (low, high) in limits.items():
-        mean = float(trial.metrics[name].mean())
-        nearest = min(max(mean, low), high)
-        total += abs(mean - nearest) / (abs(nearest) or 1.0)
-    return total
+def _within(trial: Trial, limits: Mapping[str, tuple[float, float]]) -> bool:
+    return not trial.error and max(_excesses(trial, limits), default=0) <= 0
+
+
+def _excesses(trial: Trial, limits: Mapping[str, tuple[float, float]]) -> list[float]:
+    """How far the means pass each limit, relative to it."""
+    return [
+        side * (float(trial.metrics[name].mean()) - limit) / (abs(limit) or 1.0)
+        for name, pair in limits.items()
+        for side, limit in zip((-1, 1), pair, strict=True)
+        if math.isfinite(limit)
+    ]

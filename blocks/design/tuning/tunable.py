@@ -11,7 +11,7 @@ from blocks.interface.block import Block
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import number
 
-_REACH = 100.0  # of the default range, either way
+USUAL_FACTOR = 100.0  # either way from the start, over which a search without a range begins
 
 
 class Tunable(float):
@@ -24,8 +24,8 @@ class Tunable(float):
     value
         Where the search starts.
     low, high
-        Its range; by default a factor of 100 either way. A range of one sign that spans more
-        than a factor of 10 is searched on a logarithmic scale.
+        Its range. Where an end is not given, the search begins within a factor of 100 of
+        `value`, and goes further if that pays. A wide range is searched on a logarithmic scale.
     whole
         Only whole numbers are tried.
 
@@ -38,6 +38,7 @@ class Tunable(float):
     low: float
     high: float
     whole: bool
+    _ends: tuple[float | None, float | None]
 
     def __new__(
         cls, value: float, low: float | None = None, high: float | None = None, whole: bool = False
@@ -45,38 +46,19 @@ class Tunable(float):
         self = super().__new__(cls, number(value, "A Tunable"))
         if not self and (low is None or high is None):
             raise DesignError("A Tunable that starts at 0 needs its range: Tunable(0, low, high)")
-        usual = sorted([self / _REACH, self * _REACH])
+        usual = sorted([self / USUAL_FACTOR, self * USUAL_FACTOR])
         self.low = usual[0] if low is None else number(low, "The low end of a Tunable")
         self.high = usual[1] if high is None else number(high, "The high end of a Tunable")
         self.whole = whole
+        self._ends = None if low is None else self.low, None if high is None else self.high
         if not self.low <= self <= self.high or self.low == self.high:
             raise DesignError(f"{self:g} is not within a range from {self.low:g} to {self.high:g}")
+        if whole and math.ceil(self.low) > self.high:
+            raise DesignError(f"There is no whole number from {self.low:g} to {self.high:g}")
         return self
 
     def __getnewargs__(self) -> tuple[Any, ...]:
-        return float(self), self.low, self.high, self.whole
-
-    @property
-    def _logarithmic(self) -> bool:
-        return self.low * self.high > 0 and not 0.1 <= self.high / self.low <= 10
-
-    def _place(self) -> float:
-        """Where it stands in its range, from 0 to 1."""
-        if self._logarithmic:
-            return math.log(self / self.low) / math.log(self.high / self.low)
-        return (self - self.low) / (self.high - self.low)
-
-    def _at(self, place: float) -> float:
-        """To four digits, so that what is printed is what was tried."""
-        if abs(place - self._place()) < 1e-12:
-            value = float(self)
-        elif self._logarithmic:
-            value = float(f"{self.low * (self.high / self.low) ** place:.4g}")
-        else:
-            digits = 3 - math.floor(math.log10(self.high - self.low))
-            value = round(float(self.low + place * (self.high - self.low)), digits)
-        value = min(max(value, self.low), self.high)
-        return round(value) if self.whole else value
+        return float(self), *self._ends, self.whole
 
 
 def tunables(subject: Any) -> dict[str, Tunable]:
@@ -97,6 +79,19 @@ def with_values(subject: Any, values: Mapping[str, float]) -> Any:
     found = tunables(subject)
     require_known(values, found, "The Tunable numbers")
     return _rebuilt(subject, {id(found[name]): value for name, value in values.items()})
+
+
+def blocks_in(subject: Any) -> Iterator[Block]:
+    """Every block, however deeply it is nested."""
+    if isinstance(subject, Block):
+        yield subject
+    for part in _parts(subject).values():
+        yield from blocks_in(part)
+
+
+def with_block(subject: Any, old: Block, new: Block) -> Any:
+    """A diagram built anew with one block exchanged."""
+    return _rebuilt(subject, {id(old): new})
 
 
 def _parts(value: Any) -> Mapping[Any, Any]:

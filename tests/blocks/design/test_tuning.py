@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blocks as b
+from blocks.design.tuning.axis import Axis
 from blocks.design.tuning.tunable import tunables
 
 
@@ -131,5 +132,8 @@ def test_a_block_with_a_system_among_its_arguments_can_be_changed():
 @given(st.floats(1e-6, 1e6), st.sampled_from([-1, 1]), st.floats(0, 1))
 def test_tried_values_stay_in_range(size, sign, place):
     tunable = b.Tunable(sign * size)
-    assert tunable.low <= tunable._at(place) <= tunable.high
-    assert tunable._at(tunable._place()) == tunable
+    axis = Axis.of(tunable, either_sign=False)
+    assert 0.9999 * abs(tunable) / 100 <= sign * axis.value(place) <= 1.0001 * abs(tunable) * 100
+    assert axis.value(axis.place(tunable)) == tunable
+    given = Axis.of(b.Tunable(tunable, tunable.low, tunable.high), either_sign=True)
+    assert tunable.low <= given.value(3 * place - 1) <= tunable.high
