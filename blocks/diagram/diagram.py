@@ -13,12 +13,13 @@ import numpy as np
 
 from blocks.diagram import drawing
 from blocks.diagram.linearize import Linearization, linearize_at, reach
+from blocks.diagram.names import with_unique_names
 from blocks.diagram.preview import connect_trajectories
 from blocks.diagram.to_control import to_control
 from blocks.diagram.wiring import OUTSIDE, find_emitters, infer_wires
 from blocks.execution.engine import Engine
 from blocks.execution.program import Node, Program
-from blocks.execution.schedule import dependencies, order_calls
+from blocks.execution.schedule import dependencies, order_calls, upstream
 from blocks.execution.stepper import Stepper
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.clock import common_tick
@@ -79,9 +80,13 @@ class Diagram(Block):
         name: str = "",
     ) -> None:
         self.name = name
-        self.blocks = _with_unique_names(blocks)
+        self.blocks = self._inner_blocks = with_unique_names(blocks)
+        self._outputs_are_ordered = outputs is not None
         external = {port.name: port for port in as_ports(inputs)}
         nodes = [node for block in self.blocks for node in _flatten(block)]
+        for path, uses in Counter(node.path for node in nodes).items():
+            if uses > 1:
+                raise WiringError(f"Two blocks are both known as '{path}'. Give one another name.")
 
         periods = {node.path: node.dt for node in nodes if node.dt}
         if dt is not None:
@@ -93,11 +98,11 @@ class Diagram(Block):
         emitters = find_emitters(self._nodes, external)
         optional = _check_readers(self._nodes, emitters, external)
         stated = [(signal, port, OUTSIDE) for signal, port in external.items()]
-        for block in self.blocks:
+        for block in sorted(self.blocks, key=lambda block: block.name):
             if isinstance(block, Diagram):
                 end = f"block '{block.name}'"
                 stated += [(block.signal_of(port.name), port, end) for port in block.inputs]
-        wires = infer_wires(self._nodes, stated)
+        wires = infer_wires(sorted(self._nodes, key=lambda node: node.path), stated)
 
         sources = {signal: port for signal, (_, port) in emitters.items()}
         for signal, port in external.items():
@@ -122,8 +127,8 @@ class Diagram(Block):
                 raise WiringError(
                     f"No block emits the diagram's output '{signal}'. {suggestion(signal, visible)}"
                 )
-            upstream = _reachable(signal, needs)
-            direct = [port.name for port in self.inputs if port.name in upstream]
+            before = upstream([signal], needs)
+            direct = [port.name for port in self.inputs if port.name in before]
             ports.append(replace(emitted[signal], name=signal, feedthrough=direct))
         return ports
 
@@ -235,42 +240,6 @@ class Diagram(Block):
         return f"<{type(self).__name__} '{self.name}'{period}:{inner}>"
 
 
-def _not_a_block(thing: Any) -> str:
-    if isinstance(thing, type):
-        return f"The class {thing.__name__} is not a block. Make one with {thing.__name__}(...)."
-    if isinstance(thing, list | tuple):
-        hint = " Unpack it, as in Diagram([plant, *controller])."
-    elif hasattr(thing, "dt"):
-        hint = " Wrap a python-control system in Linear(...)."
-    else:
-        hint = " Decorate a function with @block(...)." if callable(thing) else ""
-    return f"{type(thing).__name__} is not a block.{hint}"
-
-
-def _with_unique_names(blocks: Iterable[Block]) -> tuple[Block, ...]:
-    """Namesakes are told apart by their first output, so that their order does not matter."""
-    if isinstance(blocks, Block):
-        raise WiringError("A diagram takes a list of blocks, as in Diagram([block])")
-    listed = list(blocks)
-    if not listed:
-        raise WiringError("A diagram needs at least one block")
-    for block in listed:
-        if not isinstance(block, Block):
-            raise WiringError(_not_a_block(block))
-    uses = Counter(block.name for block in listed)
-    result: dict[str, Block] = {}
-    for block in listed:
-        name = block.name
-        if uses[name] > 1 and block.outputs:
-            name += "_" + block.signal_of(block.outputs[0].name)
-        unique, number = name, 1
-        while unique in result:
-            number += 1
-            unique = f"{name}_{number}"
-        result[unique] = block.named(unique)
-    return tuple(result.values())
-
-
 def _flatten(block: Block) -> list[Node]:
     outer = {port.name: block.signal_of(port.name) for port in (*block.inputs, *block.outputs)}
     if not isinstance(block, Diagram):
@@ -278,6 +247,7 @@ def _flatten(block: Block) -> list[Node]:
     return [
         replace(
             node,
+            block=_with_defaults(node, block),
             path=f"{block.name}.{node.path}",
             signals={port: outer.get(s, f"{block.name}.{s}") for port, s in node.signals.items()},
         )
@@ -285,14 +255,30 @@ def _flatten(block: Block) -> list[Node]:
     ]
 
 
+def _with_defaults(node: Node, diagram: Diagram) -> Block:
+    """The default of an input that a diagram declares holds for all that read it."""
+    declared = [port for port in diagram.inputs if port.name in diagram._program.signals]
+    defaults = {port.name: port.default for port in declared if port.default is not None}
+    if not defaults:
+        return node.block
+    inputs = [
+        replace(port, default=defaults.get(node.signals[port.name], port.default))
+        for port in node.block.inputs
+    ]
+    return node.block._replace(inputs=tuple(inputs))
+
+
 def _check_readers(
     nodes: Sequence[Node], emitters: Mapping[str, tuple[Node, Port]], external: Mapping[str, Port]
 ) -> dict[str, Port]:
-    """Refuse inputs that lack a source, and return the optional ones that are left open."""
+    """Refuse inputs that lack a source, and return the optional ones that are left open.
+
+    Of several readers, the one with the longest trajectory stands for all.
+    """
     readable = [s for s, (_, port) in emitters.items() if not port.record_only] + list(external)
     read = {node.signals[port.name] for node in nodes for port in node.block.inputs}
     unread = [s for s, (node, _) in emitters.items() if s not in read]
-    optional = {}
+    optional: dict[str, dict[str, Port]] = {}
     for node in nodes:
         for port in node.block.inputs:
             signal = node.signals[port.name]
@@ -311,26 +297,20 @@ def _check_readers(
                     + suggestion(signal, readable)
                     + (f" It comes from block '{origin[0].path}'." if origin else "")
                 )
-            optional[signal] = port
+            optional.setdefault(signal, {})[node.path] = port
             if near := difflib.get_close_matches(signal, unread, n=1, cutoff=0.9):
                 warnings.warn(
                     f"Nothing reads '{near[0]}', while the optional input '{signal}' of "
                     f"{node.end(port.name)} has no source. Is one misspelt?",
                     stacklevel=4,
                 )
-    return optional
+    return {
+        signal: max((ports[path] for path in sorted(ports)), key=lambda port: port.steps or 0)
+        for signal, ports in optional.items()
+    }
 
 
 def _steps_of_readers(port: Port, nodes: Iterable[Node]) -> Port:
     """An input of the diagram is a trajectory if its readers want one."""
     steps = [p.steps for n in nodes for p in n.block.inputs if n.signals[p.name] == port.name]
     return replace(port, steps=port.steps or max(filter(None, steps), default=None))
-
-
-def _reachable(signal: str, needs: Mapping[str, Sequence[str]]) -> set[str]:
-    found, frontier = {signal}, [signal]
-    while frontier:
-        fresh = set(needs.get(frontier.pop(), ())) - found
-        found |= fresh
-        frontier += fresh
-    return found

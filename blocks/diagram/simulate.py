@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import nullcontext
+from time import perf_counter
 
 from blocks.diagram.diagram import Diagram
+from blocks.execution.linear_run import linear_run
+from blocks.execution.recorder import as_dataset, recorded_signals
 from blocks.execution.run import Run
 from blocks.interface.block import Block
 from blocks.support.errors import DesignError, WiringError
@@ -62,9 +65,7 @@ def simulate(
             )
     ticks = positive(duration, "The duration", or_zero=True) / float(program.period())
     samples = math.floor(ticks * (1 + 1e-12)) + 1
-    kept = list(
-        program.signals if record is None else [record] if isinstance(record, str) else record
-    )
+    kept = recorded_signals(program, True if record is None else record)
     values = samples * (1 + sum(p.length for name, p in program.signals.items() if name in kept))
     if values > _MOST_RECORDED_VALUES:
         raise DesignError(
@@ -72,12 +73,19 @@ def simulate(
             f"{_MOST_RECORDED_VALUES * 8e-9:.0f} GB. Shorten the run, or choose signals in record=."
         )
 
-    stepper = diagram.start(seed, record=kept)
     stride = math.ceil(samples / _PROGRESS_REPORTS)
     with Progress(math.ceil(samples / stride)) if progress else nullcontext() as bar:
+        start = perf_counter()
+        if (signals := linear_run(program, seed, samples, kept)) is not None:
+            each = (perf_counter() - start) / samples
+            if bar:
+                bar.say(f"{duration:g} s")
+            return Run._assemble(
+                as_dataset(program, samples, signals), diagram.settings, int(seed), each
+            )
+        stepper = diagram.start(seed, record=kept)
         for first in range(0, samples, stride):
-            for _ in range(min(stride, samples - first)):
-                stepper._tick()
+            stepper._advance(min(stride, samples - first))
             if bar:
                 bar.advance(f"{min(stepper.time, duration):g} s")
     return stepper.run()

@@ -5,22 +5,34 @@ from __future__ import annotations
 import copy
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from blocks.execution.faults import NO_RESULT, checked_output, explained, fits, stopped
 from blocks.execution.fusion import Fused
 from blocks.execution.program import Call, Node, Program
-from blocks.execution.schedule import same_sample_inputs
-from blocks.interface.block import Block, Signals
+from blocks.execution.schedule import by_name, has_prepare, same_sample_inputs
+from blocks.interface.block import Block, Signals, vouches
 from blocks.interface.port import Port
 from blocks.linear.model import port_slices
 from blocks.support.errors import DataError, SimulationError, WiringError, require_known, suggestion
 from blocks.support.numbers import Array, count, read_only
 
-_NO_RESULT, _PACKED = object(), object()
+
+class _Shortcut(Enum):
+    """Stands in place of `prepare` in a visit that is no call of `output`."""
+
+    PACKED = auto()
+    TABULATED = auto()
+
+
+_PACKED, _TABULATED = _Shortcut
+_TABLE_VALUES = 4096
+_FLOAT = np.dtype(float)
 
 
 def random_stream(seed: int, name: str) -> np.random.Generator:
@@ -39,7 +51,7 @@ class Engine:
         self.program = program
         self.tick = 0
         self.time = 0.0
-        self._tick_ratio = (program.tick or Fraction(1)).as_integer_ratio()
+        self._numerator, self._denominator = (program.tick or Fraction(1)).as_integer_ratio()
         self.slots: dict[str, int] = {}
         self.values: list[Array] = []
         for port in program.inputs:
@@ -50,19 +62,23 @@ class Engine:
                 self.slots[node.signals[port.name]] = self._new_slot(port)
 
         # An open optional input holds its own default, which may differ from reader to reader.
-        self._fed: dict[str, list[int]] = {
-            port.name: [self.slots[port.name]] if port.name in self.slots else []
-            for port in program.inputs
-        }
-        self._reads = [[self._reader(node, p) for p in node.block.inputs] for node in program.nodes]
+        self._fed: dict[str, list[tuple[int, Array]]] = {port.name: [] for port in program.inputs}
+        for name in self._fed.keys() & self.slots.keys():
+            self._fed[name].append((self.slots[name], self.value(name)))
+        nodes, order = program.nodes, by_name(program.nodes)
+        self._reads = [[self._reader(node, p) for p in node.block.inputs] for node in nodes]
         self._visits = [self._visit(call) for call in program.calls]
         self._updates = [
-            (index, program.ticks(node), node.block.update, self._reads[index])
-            for index, node in enumerate(program.nodes)
-            if type(node.block).update is not Block.update
+            (index, program.ticks(nodes[index]), nodes[index].block.update, self._reads[index])
+            for index in order
+            if type(nodes[index].block).update is not Block.update
         ]
         seed = count(seed, "The seed", least=0)
-        self.states = [n.block.initial_state(random_stream(seed, n.path)) for n in program.nodes]
+        self.states: list[Any] = [None] * len(nodes)
+        for index in order:
+            block = nodes[index].block
+            if type(block).initial_state is not Block.initial_state:
+                self.states[index] = block.initial_state(random_stream(seed, nodes[index].path))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Engine:
         """Blocks and emitted values never change, so the copy shares them."""
@@ -71,32 +87,37 @@ class Engine:
         return twin
 
     def _new_slot(self, port: Port) -> int:
+        start = np.zeros(port.shape)
         try:
-            start = np.broadcast_to(0.0 if port.default is None else port.default, port.shape)
+            if port.default is not None:
+                start[...] = np.broadcast_to(port.default, port.shape)
         except ValueError:
             raise WiringError(f"The default of '{port.name}' does not fit {port.shape}") from None
-        self.values.append(read_only(np.array(start, dtype=float)))
+        self.values.append(read_only(start))
         return len(self.values) - 1
 
     def _reader(self, node: Node, port: Port) -> tuple[str, int]:
         signal = node.signals[port.name]
         if signal in self.slots:
             return port.name, self.slots[signal]
-        self._fed[signal].append(self._new_slot(port))
-        return port.name, self._fed[signal][-1]
+        slot = self._new_slot(port)
+        self._fed[signal].append((slot, self.values[slot]))
+        return port.name, slot
 
     def _visit(self, call: Call) -> tuple[Any, ...]:
         node = self.program.nodes[call.node]
-        if isinstance(node.block, Fused):
-            spans = port_slices(node.block.outputs)
-            parts = [(self.slots[node.signals[p.name]], spans[p.name]) for p in call.ports]
-            reads = self._reads[call.node]
-            return call.node, self.program.ticks(node), _PACKED, node.block.packed, reads, parts
-        direct = same_sample_inputs(node.block)
+        block, start = node.block, (call.node, self.program.ticks(node))
+        slots = [(port, self.slots[node.signals[port.name]]) for port in call.ports]
+        if isinstance(block, Fused):
+            spans = port_slices(block.outputs)
+            parts = [(slot, spans[port.name]) for port, slot in slots]
+            return *start, _PACKED, block.packed, self._reads[call.node], parts
+        if vouches(block, "_sampled") and getattr(block, "_is_series", False):
+            return *start, _TABULATED, _Table(self.program, node).at, (), slots[0][1]
+        direct = same_sample_inputs(block)
         reads = [(name, slot) for name, slot in self._reads[call.node] if name in direct]
-        writes = [(p.name, self.slots[node.signals[p.name]], p.shape, p) for p in call.ports]
-        prepare = node.block.prepare if call.prepares else None
-        return call.node, self.program.ticks(node), prepare, node.block.output, reads, writes
+        writes = [(p.name, slot, p.shape, _total(p.shape), p) for p, slot in slots]
+        return *start, block.prepare if call.prepares else None, block.output, reads, writes
 
     def value(self, signal: str) -> Array:
         return self.values[self.slots[signal]]
@@ -105,7 +126,7 @@ class Engine:
         return {name: self.values[slot] for name, slot in self._reads[node]}
 
     def feed(self, inputs: Mapping[str, Any]) -> None:
-        """Set the diagram's own inputs. NaN stands for a missing measurement."""
+        """Set the diagram's own inputs, or their defaults. NaN is a missing measurement."""
         ports = {port.name: port for port in self.program.inputs}
         for name in inputs:
             if name not in ports:
@@ -114,49 +135,57 @@ class Engine:
             if name not in inputs:
                 if port.default is None:
                     raise WiringError(f"The diagram's input '{name}' was given no value")
+                for slot, default in self._fed[name]:
+                    self.values[slot] = default
                 continue
             value = np.array(inputs[name], dtype=float)
-            if not _fits(value, port) or np.isinf(value).any():
+            if not fits(value, port) or np.isinf(value).any():
                 raise DataError(
                     f"Input '{name}' takes {port.length} finite value(s) in shape {port.shape}, "
                     f"not {inputs[name]!r}"
                 )
-            for slot in self._fed[name]:
-                self.values[slot] = read_only(value.reshape(port.shape))
+            value = read_only(value.reshape(port.shape))
+            for slot, default in self._fed[name]:
+                # Readers of one open input may want trajectories of different lengths, or none.
+                rows = slice(len(default)) if default.ndim == value.ndim else 0
+                self.values[slot] = value[rows]
 
     def evaluate(self) -> None:
         """Compute the outputs of every block that is due at this tick."""
         values, states, tick, time = self.values, self.states, self.tick, self.time
-        array, isfinite, vdot = np.array, math.isfinite, np.vdot
+        array, isfinite = np.array, math.isfinite
         for index, ticks, prepare, output, reads, writes in self._visits:
             if tick % ticks:
+                continue
+            if prepare is _TABULATED:
+                values[writes] = output(tick, time)
                 continue
             inputs = {}
             for name, slot in reads:
                 inputs[name] = values[slot]
             if prepare is _PACKED:
                 value = output(states[index], inputs, time)
-                if not isfinite(vdot(value, value)) and not np.isfinite(value).all():
-                    raise self._fused_failure(index, inputs)
-                value.setflags(False)
                 for slot, span in writes:
                     values[slot] = value[span]
                 continue
-            result: Any = _NO_RESULT
+            result: Any = NO_RESULT
             try:
                 if prepare:
                     states[index] = prepare(states[index], inputs, time)
                 result = output(states[index], inputs, time)
-                for name, slot, shape, port in writes:
-                    value = array(result[name], float, ndmin=1)
-                    if value.shape != shape or not isfinite(vdot(value, value)):
-                        value = self._inspect(index, port, value)
+                for name, slot, shape, total, port in writes:
+                    value = array(result[name], _FLOAT)
+                    if value.shape != shape or not isfinite(total(value)):
+                        if not value.ndim and shape == (1,) and isfinite(value):
+                            value = value[None]
+                        else:
+                            value = checked_output(self.program.nodes[index], time, port, value)
                     value.setflags(False)  # type: ignore[call-arg]
                     values[slot] = value
             except SimulationError:
                 raise
             except Exception as error:
-                raise self._failure(index, error, result) from error
+                raise explained(self.program.nodes[index], time, error, result) from error
 
     def advance(self) -> None:
         """Update every block that is due, and move the clock on."""
@@ -170,40 +199,18 @@ class Engine:
             try:
                 state = update(states[index], inputs, time)
             except Exception as error:
-                raise self._failure(index, error, _NO_RESULT) from error
+                raise explained(self.program.nodes[index], time, error, NO_RESULT) from error
             if state is None and states[index] is not None:
                 self._check_stateless(index)
             states[index] = state
-        self.tick += 1
-        self.time = self.tick * self._tick_ratio[0] / self._tick_ratio[1]
+        self.tick = tick = tick + 1
+        self.time = tick * self._numerator / self._denominator
 
     def _check_stateless(self, index: int) -> None:
         """Only a block that builds its state in `prepare` may drop it in `update`."""
-        if not any(call.prepares for call in self.program.calls if call.node == index):
-            raise self._stop(index, "returned nothing from `update`; return the next state")
-
-    def _inspect(self, index: int, port: Port, value: Array) -> Array:
-        """The slow path, for a value that has another shape or may not be finite."""
-        signal = self.program.nodes[index].signals[port.name]
-        if not _fits(value, port):
-            problem = f"gave '{signal}' the shape {value.shape}, but its port has {port.shape}"
-            raise self._stop(index, problem, signal)
-        bad = np.isinf(value) if port.may_be_missing else ~np.isfinite(value)
-        if bad.any():
-            first = int(np.flatnonzero(bad)[0])
-            element = f"{signal}[{first}]" if value.size > 1 else signal
-            problem = f"emitted {value.flat[first]} on '{element}'"
-            raise self._stop(index, problem + self._missing_inputs(index), signal)
-        return value.reshape(port.shape)
-
-    def _fused_failure(self, index: int, inputs: Signals) -> SimulationError:
-        block = self.program.nodes[index].block
-        assert isinstance(block, Fused)
-        signal, value = block.first_fault(self.states[index], inputs)
-        message = (
-            f"At t = {self.time:g} s, block '{block.owners[signal]}' emitted {value} on '{signal}'"
-        )
-        return SimulationError(message, block.owners[signal], signal, self.time)
+        node = self.program.nodes[index]
+        if not has_prepare(node.block):
+            raise stopped(node, self.time, "returned nothing from `update`; return the next state")
 
     def state_of(self, path: str) -> Any:
         states: dict[str, Any] = {}
@@ -215,28 +222,38 @@ class Engine:
         require_known([path], states, "The blocks")
         return states[path]
 
-    def _missing_inputs(self, index: int) -> str:
-        node = self.program.nodes[index]
-        risky = [f"'{node.signals[p.name]}'" for p in node.block.inputs if p.may_be_missing]
-        return f" (it reads {', '.join(risky)}, which may be missing)" if risky else ""
 
-    def _failure(self, index: int, error: Exception, result: Any) -> SimulationError:
-        block = self.program.nodes[index].block
-        key = error.args[0] if isinstance(error, KeyError) and error.args else None
-        if result is not _NO_RESULT and not isinstance(result, Mapping):
-            return self._stop(index, "must return a dict of outputs by port name from `output`")
-        if result is not _NO_RESULT and key is not None:
-            return self._stop(index, f"returned no value for its output '{key}'")
-        if key in {port.name for port in block.inputs} - set(same_sample_inputs(block)):
-            return self._stop(index, f"read '{key}' for an output that does not feed it through")
-        return self._stop(index, f"raised {type(error).__name__}: {error}")
-
-    def _stop(self, index: int, problem: str, signal: str | None = None) -> SimulationError:
-        path = self.program.nodes[index].path
-        message = f"At t = {self.time:g} s, block '{path}' {problem}"
-        return SimulationError(message, path, signal, self.time)
+def _total(shape: tuple[int, ...]) -> Callable[[Array], float]:
+    """The quickest way to one number that is finite only if a whole array of this shape is."""
+    if math.prod(shape) == 1:
+        return np.ndarray.item
+    return _plain_sum if len(shape) == 1 and shape[0] <= 24 else _sum_of_squares
 
 
-def _fits(value: Array, port: Port) -> bool:
-    """True if only axes of length one differ, so that no element changes its place."""
-    return np.squeeze(value).shape == tuple(length for length in port.shape if length > 1)
+def _plain_sum(value: Array) -> float:
+    return sum(value.tolist())
+
+
+def _sum_of_squares(value: Array) -> float:
+    return float(np.vdot(value, value))
+
+
+class _Table:
+    """The coming samples of a source that knows them, worked out many at a time."""
+
+    def __init__(self, program: Program, node: Node) -> None:
+        self._program, self._node, self._ticks = program, node, program.ticks(node)
+        self._first, self._rows, self._is_finite = 0, np.empty(0), True
+
+    def at(self, tick: int, time: float) -> Array:
+        row = tick // self._ticks - self._first
+        if not 0 <= row < len(self._rows):
+            source: Any = self._node.block
+            self._first, row = tick // self._ticks, 0
+            length = min(2 * len(self._rows) + 8, 1 + _TABLE_VALUES // source.outputs[0].width)
+            times = self._program.times(tick + self._ticks * np.arange(length))
+            self._rows = read_only(source._sampled(None, times)[0].copy())
+            self._is_finite = bool(np.isfinite(self._rows).all())
+        if self._is_finite:
+            return self._rows[row]
+        return checked_output(self._node, time, self._node.block.outputs[0], self._rows[row])

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
+import numpy as np
+
 from blocks.interface.block import Block
-from blocks.interface.clock import exact
 from blocks.interface.port import Port
+from blocks.linear.model import LinearModel
 from blocks.support.errors import WiringError
+from blocks.support.numbers import Array
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Program:
     inputs: Sequence[Port]
     signals: Mapping[str, Port]
     tick: Fraction | None
+    _forms: dict[int, LinearModel] = field(default_factory=dict, init=False, repr=False)
 
     def period(self) -> Fraction:
         """The tick (s), for uses that need one."""
@@ -57,4 +61,19 @@ class Program:
 
     def ticks(self, node: Node) -> int:
         """The ticks between two samples of a node."""
-        return round(exact(node.dt) / self.tick) if node.dt and self.tick else 1
+        return round(node.dt / float(self.tick)) if node.dt and self.tick else 1
+
+    def exact_form(self, index: int) -> LinearModel:
+        """The linear form of a node that has the same one at every point."""
+        if index not in self._forms:
+            form = self.nodes[index].block.linear_form(None, {}, 0.0)
+            assert isinstance(form, LinearModel)
+            self._forms[index] = form
+        return self._forms[index]
+
+    def times(self, ticks: Array) -> Array:
+        """The times (s) of these ticks, rounded as the engine's clock rounds them."""
+        numerator, denominator = (self.tick or Fraction(1)).as_integer_ratio()
+        if max(numerator * int(ticks.max(initial=1)), denominator) < 2**53:
+            return ticks * numerator / denominator
+        return np.array([tick * numerator / denominator for tick in ticks.tolist()])

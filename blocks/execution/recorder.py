@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from blocks.execution.engine import Engine
+from blocks.execution.program import Program
 from blocks.interface.port import Port
 from blocks.support.errors import WiringError, suggestion
 from blocks.support.numbers import Array
@@ -21,25 +23,13 @@ _SAMPLES_PER_CHUNK = 1024
 class Recorder:
     """Keeps each signal at its own rate, and spreads them onto one time axis on request."""
 
-    def __init__(self, engine: Engine, signals: Iterable[str]) -> None:
-        program = engine.program
-        ticks = {
-            node.signals[port.name]: program.ticks(node)
-            for node in program.nodes
-            for port in node.block.outputs
-        }
-        self._engine = engine
-        self._samples = 0
-        self._chunks: dict[str, list[Array]] = {}
-        self._tracks: list[tuple[str, int, int, list[Array]]] = []
-        for signal in dict.fromkeys(signals):
-            if signal not in program.signals:
-                raise WiringError(
-                    f"There is no signal '{signal}' to record. "
-                    + suggestion(signal, program.signals)
-                )
-            self._chunks[signal] = [np.empty((0, *program.signals[signal].shape))]
-            self._tracks.append((signal, engine.slots[signal], ticks.get(signal, 1), []))
+    def __init__(self, engine: Engine, signals: Sequence[str]) -> None:
+        self._engine, self._samples = engine, 0
+        self._ticks = _ticks_of_signals(engine.program)
+        self._chunks: dict[str, list[Array]] = {signal: [] for signal in signals}
+        self._tracks: list[tuple[str, int, int, list[Array]]] = [
+            (signal, engine.slots[signal], self._ticks[signal], []) for signal in signals
+        ]
 
     def record(self) -> None:
         values, tick = self._engine.values, self._samples
@@ -53,41 +43,74 @@ class Recorder:
     def _pack(self) -> None:
         for signal, _, _, recent in self._tracks:
             if recent:
-                self._chunks[signal].append(np.array(recent))
+                self._chunks[signal].append(np.concatenate(recent))
                 recent.clear()
 
     def dataset(self) -> xr.Dataset:
-        import xarray as xr
-
         self._pack()
-        program = self._engine.program
-        numerator, denominator = program.period().as_integer_ratio()
-        sample = np.arange(self._samples)
-        coords: dict[str, Any] = {
-            "time": ("time", sample * numerator / denominator, {"units": "s"})
-        }
-        variables = {}
-        for signal, _, ticks, _ in self._tracks:
-            port = program.signals[signal]
-            held = np.concatenate(self._chunks[signal])[sample // ticks]
-            dims = ["time", *self._axes(signal, port, coords)]
-            attrs = {"dt": ticks * numerator / denominator, "compass": int(bool(port.compass))}
-            units = {"units": port.unit} if port.unit else {}
-            attrs["record_only"] = int(port.record_only)
-            variables[signal] = (dims, held.reshape(held.shape[: len(dims)]), attrs | units)
-        return xr.Dataset(variables, coords)
+        program, sample, held = self._engine.program, np.arange(self._samples), {}
+        for signal, chunks in self._chunks.items():
+            values = np.concatenate([np.empty((0, *program.signals[signal].shape[1:])), *chunks])
+            values = values.reshape(-1, *program.signals[signal].shape)
+            ticks = self._ticks[signal]
+            held[signal] = values if ticks == 1 else values[sample // ticks]
+        return as_dataset(program, self._samples, held)
 
-    def _axes(self, signal: str, port: Port, coords: dict[str, Any]) -> list[str]:
-        """The names of a signal's axes after time. Adds their coordinates to `coords`."""
-        axes = []
+
+def recorded_signals(program: Program, wanted: bool | Iterable[str]) -> list[str]:
+    """All signals, none, or those that are named, each once."""
+    if isinstance(wanted, bool):
+        return list(program.signals) if wanted else []
+    signals = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted))
+    for signal in signals:
+        if signal not in program.signals:
+            raise WiringError(
+                f"There is no signal '{signal}' to record. {suggestion(signal, program.signals)}"
+            )
+    return signals
+
+
+def as_dataset(program: Program, samples: int, signals: Mapping[str, Array]) -> xr.Dataset:
+    """From each signal's values at every tick."""
+    import xarray as xr
+
+    numerator, denominator = program.period().as_integer_ratio()
+    ticks, ports = _ticks_of_signals(program), {s: program.signals[s] for s in signals}
+    shared = _shared_axes(ports)
+    coords: dict[str, Any] = {"time": ("time", program.times(np.arange(samples)), {"units": "s"})}
+    variables = {}
+    for signal, port in ports.items():
+        dims = ["time"]
         if port.steps:
-            axes.append(f"{signal}_step")
-            coords[axes[-1]] = list(range(port.steps))
+            dims.append(f"{signal}_step")
+            coords[dims[-1]] = list(range(port.steps))
         if port.dim or port.width > 1:
-            labels = list(range(port.width) if port.labels is None else port.labels)
-            dim = port.dim
-            if not dim or dim in self._chunks or coords.get(dim, labels) != labels:
-                dim = f"{signal}_{dim or 'index'}"
-            coords[dim] = labels
-            axes.append(dim)
-        return axes
+            is_shared = port.dim and shared.get(port.dim) == _labels(port)
+            dims.append(str(port.dim) if is_shared else f"{signal}_{port.dim or 'index'}")
+            coords[dims[-1]] = list(_labels(port))
+        attrs = {"dt": ticks[signal] * numerator / denominator, "compass": int(bool(port.compass))}
+        attrs["record_only"] = int(port.record_only)
+        units = {"units": port.unit} if port.unit else {}
+        values = signals[signal]
+        variables[signal] = (dims, values.reshape(values.shape[: len(dims)]), attrs | units)
+    return xr.Dataset(variables, coords)
+
+
+def _ticks_of_signals(program: Program) -> dict[str, int]:
+    emitted = {n.signals[p.name]: program.ticks(n) for n in program.nodes for p in n.block.outputs}
+    return {signal: emitted.get(signal, 1) for signal in program.signals}
+
+
+def _labels(port: Port) -> tuple[Any, ...]:
+    return tuple(range(port.width) if port.labels is None else port.labels)
+
+
+def _shared_axes(ports: Mapping[str, Port]) -> dict[str, tuple[Any, ...]]:
+    """Where signals differ on an axis, its name goes to stated labels, then to the commonest."""
+    claims = Counter(
+        (port.dim, port.labels is not None, _labels(port))
+        for _, port in sorted(ports.items(), reverse=True)
+        if port.dim and port.dim not in (*ports, "time")
+    )
+    ranked = sorted(claims, key=lambda claim: (claim[1], claims[claim]))
+    return {dim: labels for dim, _, labels in ranked}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from blocks.execution import run_plot
 from blocks.support.errors import suggestion
 from blocks.support.files import atomic_path
-from blocks.support.settings import describe
+from blocks.support.settings import as_json
 from blocks.support.stored import StoredFormat
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Run:
         dataset.attrs.update(
             **FORMAT.attributes,
             seed=str(seed),  # Text, because NetCDF integers end at 64 bits.
-            settings=json.dumps(describe(settings)),
+            settings=as_json(settings),
             slowest_step_s=slowest_step,
         )
         return cls(dataset)
@@ -60,7 +60,7 @@ class Run:
 
     @property
     def slowest_step(self) -> float:
-        """The longest wall time (s) that one tick of the diagram took."""
+        """The longest wall time (s) that one tick took; the mean, in a linear run made at once."""
         return float(self.dataset.attrs["slowest_step_s"])
 
     def __getitem__(self, signal: str) -> xr.DataArray:

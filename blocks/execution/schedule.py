@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from blocks.execution.program import Call, Node
 from blocks.interface.block import Block, direct_inputs
@@ -27,7 +27,7 @@ def _prepare_needs(block: Block) -> Sequence[str]:
 
 
 def dependencies(nodes: Iterable[Node]) -> dict[str, list[str]]:
-    """For each emitted signal, the signals of the same sample that it waits for."""
+    """For each emitted signal, the signals of the same sample that it feeds through."""
     needs = {}
     for node in nodes:
         for port in node.block.outputs:
@@ -37,46 +37,97 @@ def dependencies(nodes: Iterable[Node]) -> dict[str, list[str]]:
     return needs
 
 
+def upstream(signals: Iterable[str], needs: Mapping[str, Sequence[str]]) -> set[str]:
+    """These signals, and all that they wait for."""
+    found = set(signals)
+    frontier = list(found)
+    while frontier:
+        fresh = set(needs.get(frontier.pop(), ())) - found
+        found |= fresh
+        frontier += fresh
+    return found
+
+
+def early_outputs(nodes: Sequence[Node]) -> set[str]:
+    """The signals that are emitted before their block's `prepare`.
+
+    An output without feedthrough follows `prepare` like any other, unless that `prepare` waits
+    for one of them, however many blocks lie between.
+    """
+    needs = _needs_with_prepare(nodes)
+    early: set[str] = set()
+    for node in nodes:
+        own = {node.signals[p.name] for p in node.block.outputs if not direct_inputs(node.block, p)}
+        if own and not own.isdisjoint(upstream(_prepare_signals(node), needs)):
+            early |= own
+    return early
+
+
+def _prepare_signals(node: Node) -> list[str]:
+    return [node.signals[name] for name in _prepare_needs(node.block)]
+
+
+def _needs_with_prepare(nodes: Sequence[Node]) -> dict[str, list[str]]:
+    needs = dependencies(nodes)
+    for node in nodes:
+        for port in node.block.outputs:
+            signal = node.signals[port.name]
+            needs[signal] = needs[signal] or _prepare_signals(node)
+    return needs
+
+
+def by_name(nodes: Sequence[Node]) -> list[int]:
+    """The nodes' indices, in an order that does not depend on how the blocks were listed."""
+    return sorted(range(len(nodes)), key=lambda index: nodes[index].path)
+
+
 def order_calls(nodes: Sequence[Node]) -> list[Call]:
     """Visit each node once where possible, and in parts where a loop runs through it."""
-    needs = dependencies(nodes)
-    unknown = set(needs)
+    early, waiting = early_outputs(nodes), by_name(nodes)
+    needs = _needs_with_prepare(nodes)
+    unknown = set(needs) - early
     unprepared = {index for index, node in enumerate(nodes) if has_prepare(node.block)}
+    reads = [[node.signals[name] for name in same_sample_inputs(node.block)] for node in nodes]
 
-    def known(node: Node, ports: Iterable[str]) -> bool:
-        return unknown.isdisjoint(node.signals[name] for name in ports)
+    def call_of(index: int) -> Call:
+        node = nodes[index]
+        left = [port for port in node.block.outputs if node.signals[port.name] in unknown]
+        ready = tuple(p for p in left if unknown.isdisjoint(needs[node.signals[p.name]]))
+        return Call(index, index in unprepared and bool(ready or is_free(index)), ready)
 
-    def next_call(waiting: list[int]) -> tuple[Call, bool]:
-        partial = None
+    def is_free(index: int) -> bool:
+        return unknown.isdisjoint(reads[index])
+
+    def partial_call() -> Call:
         awaited = {signal for each in unknown for signal in needs[each]}
-        for index in waiting:
-            node = nodes[index]
-            left = [port for port in node.block.outputs if node.signals[port.name] in unknown]
-            ready = tuple(p for p in left if unknown.isdisjoint(needs[node.signals[p.name]]))
-            prepares = index in unprepared and known(node, _prepare_needs(node.block))
-            if known(node, same_sample_inputs(node.block)):
-                return Call(index, prepares, ready), True
-            if partial is None and any(node.signals[port.name] in awaited for port in ready):
-                partial = Call(index, prepares, ready)
-        if partial is None:
+        possible = [call for call in map(call_of, waiting) if call.ports]
+        if not possible:
             raise WiringError(_describe_loop(nodes, needs, unknown))
-        return partial, False
+        return max(possible, key=lambda call: not awaited.isdisjoint(emitted(call)))
 
-    calls, waiting = [], list(range(len(nodes)))
+    def emitted(call: Call) -> list[str]:
+        return [nodes[call.node].signals[port.name] for port in call.ports]
+
+    calls = []
+    for index in waiting:
+        node = nodes[index]
+        if ports := tuple(p for p in node.block.outputs if node.signals[p.name] in early):
+            calls.append(Call(index, False, ports))
     while waiting:
-        call, finished = next_call(waiting)
-        calls.append(call)
-        unknown.difference_update(nodes[call.node].signals[port.name] for port in call.ports)
-        if call.prepares:
-            unprepared.remove(call.node)
-        if finished:
-            waiting.remove(call.node)
+        if (free := next(filter(is_free, waiting), None)) is None:
+            calls.append(partial_call())
+        else:
+            calls.append(call_of(free))
+            waiting.remove(free)
+        unknown.difference_update(emitted(calls[-1]))
+        if calls[-1].prepares:
+            unprepared.remove(calls[-1].node)
     return calls
 
 
 def _describe_loop(nodes: Sequence[Node], needs: dict[str, list[str]], unknown: set[str]) -> str:
     emitter = {node.signals[p.name]: node.path for node in nodes for p in node.block.outputs}
-    trail = [next(signal for signal in needs if unknown.intersection(needs[signal]))]
+    trail = [next(signal for signal in needs if signal in unknown)]
     while trail.count(trail[-1]) == 1:
         trail.append(next(signal for signal in needs[trail[-1]] if signal in unknown))
     ring = trail[trail.index(trail[-1]) :][::-1]

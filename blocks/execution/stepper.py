@@ -9,7 +9,7 @@ from typing import Any
 from blocks.execution.engine import Engine
 from blocks.execution.fusion import fused
 from blocks.execution.program import Program
-from blocks.execution.recorder import Recorder
+from blocks.execution.recorder import Recorder, recorded_signals
 from blocks.execution.run import Run
 from blocks.support.errors import SimulationError
 from blocks.support.numbers import Array
@@ -40,9 +40,7 @@ class Stepper:
         program.period()
         self._engine = Engine(fused(program), seed)
         self._settings, self._seed = settings, int(seed)
-        if isinstance(record, bool):
-            record = program.signals if record else ()
-        self._recorder = Recorder(self._engine, [record] if isinstance(record, str) else record)
+        self._recorder = Recorder(self._engine, recorded_signals(program, record))
         self._slowest = 0.0
         self._failure: SimulationError | None = None
 
@@ -54,7 +52,7 @@ class Stepper:
     def step(self, **inputs: Any) -> dict[str, Array]:
         """Take the diagram's inputs for this sample, and return every signal of it."""
         self._engine.feed(inputs)
-        self._tick()
+        self._advance(1)
         return {signal: self._engine.value(signal) for signal in self._engine.program.signals}
 
     def state_of(self, block: str) -> Any:
@@ -65,16 +63,19 @@ class Stepper:
         """The samples so far."""
         return Run._assemble(self._recorder.dataset(), self._settings, self._seed, self._slowest)
 
-    def _tick(self) -> None:
+    def _advance(self, ticks: int) -> None:
         if self._failure:
             raise self._failure
-        start = perf_counter()
+        evaluate, advance = self._engine.evaluate, self._engine.advance
+        record = self._recorder.record
         try:
-            self._engine.evaluate()
-            self._engine.advance()
+            for _ in range(ticks):
+                start = perf_counter()
+                evaluate()
+                advance()
+                if (took := perf_counter() - start) > self._slowest:
+                    self._slowest = took
+                record()
         except SimulationError as error:
             error.run, self._failure = self.run(), error
             raise
-        if (took := perf_counter() - start) > self._slowest:
-            self._slowest = took
-        self._recorder.record()

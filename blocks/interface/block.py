@@ -95,7 +95,8 @@ class Block(metaclass=_Sealing):
     vectorized: bool = False
 
     _sealed = False
-    _affine = False  # That `linear_form` is the whole truth, at any point.
+    _inner_blocks: Sequence[Block] = ()
+    _outputs_are_ordered = True  # That their order is the author's, not that of a list of blocks.
     _arguments: Mapping[str, Any]
     _renames: Mapping[str, str]
 
@@ -209,6 +210,22 @@ class Block(metaclass=_Sealing):
         )
         period = f", dt={self.dt:g} s" if self.dt else ""
         return f"<{type(self).__name__} '{self.name}'{period}: ({inputs}) -> ({outputs})>"
+
+
+def vouches(block: Block, shortcut: str) -> bool:
+    """Whether the block's own class offers a shortcut. A subclass may do anything, so has none.
+
+    `_affine`
+        Its `linear_form` is the whole truth, and its state is that form's.
+    `_linear_state(state)`
+        After the first sample, the state as that of `linear_form`; None unless that is the whole
+        truth.
+    `_sampled(state, times)`
+        A source's one output at its next samples, as (time, size), and its state after them.
+    `_is_series`
+        Those samples are data, which may be looked up before their time.
+    """
+    return shortcut in vars(type(block))
 
 
 def port_rows(block: Block) -> list[list[str]]:

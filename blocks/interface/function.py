@@ -31,10 +31,14 @@ class SignalFunction:
             for name, parameter in parameters.items()
             if name not in ("time", *reserved)
         )
+        self._signals, self._takes_time = [p.name for p in self.ports], "time" in parameters
 
     def __call__(self, inputs: Signals, time: float, **extra: Any) -> Any:
-        available = {**inputs, "time": time, **extra}
-        return self.function(**{name: available[name] for name in self.parameters})
+        for name in self._signals:
+            extra[name] = inputs[name]
+        if self._takes_time:
+            extra["time"] = time
+        return self.function(**extra)
 
     def __getstate__(self) -> dict[str, Any]:
         # A decorated function has lost its name to its block, so pickle must look behind that.
@@ -69,7 +73,7 @@ class FunctionBlock(Block):
         stated = {port.name: port for port in inputs}
         require_known(stated, [port.name for port in call.ports], f"Inputs of '{self.name}'")
         self.inputs = [stated.get(port.name, port) for port in call.ports]
-        self.outputs = outputs
+        self.outputs, self._names = outputs, [port.name for port in outputs]
         self._has_state = "state" in call.parameters
         if self._has_state and (state is None or dt is None):
             raise DesignError(f"'{self.name}' takes a state: give `block` both state= and dt=")
@@ -94,8 +98,9 @@ class FunctionBlock(Block):
         values = state[0]
         if isinstance(values, dict):
             return values
-        names = [port.name for port in self.outputs]
-        return dict(zip(names, [values] if len(names) == 1 else values, strict=True))
+        if len(self._names) == 1:
+            return {self._names[0]: values}
+        return dict(zip(self._names, values, strict=True))
 
     def update(self, state: tuple[Any, Any], inputs: Signals, time: float) -> Any:
         return state[1]

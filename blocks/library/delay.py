@@ -42,6 +42,9 @@ class Delay(Elementwise):
         state.append(inputs[self._in])
         return state
 
+    def _linear_state(self, state: deque[Array]) -> Array:
+        return np.concatenate(state)
+
     def linear_form(self, state: deque[Array], inputs: Signals, time: float) -> LinearModel:
         A, B = shift_register(self._samples, self._size)
         C = sparse.eye_array(self._size, A.shape[0])

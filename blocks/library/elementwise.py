@@ -56,8 +56,15 @@ def elementwise_model(block: Block, **matrices: Sequence[Sequence[Any]]) -> Line
     size = block.inputs[0].width
 
     def spread(entries: Sequence[Sequence[Any]]) -> sparse.csr_array:
-        diagonals = [[np.broadcast_to(entry, size).astype(float) for entry in r] for r in entries]
-        return sparse.block_array([[sparse.diags_array(d) for d in row] for row in diagonals])
+        rows, columns = len(entries), len(entries[0])
+        values = np.empty((rows, size, columns))
+        for row, column in np.ndindex(rows, columns):
+            values[row, :, column] = entries[row][column]
+        places = np.arange(size)[:, None] + size * np.arange(columns)
+        present = values != 0
+        ends = np.append(0, present.sum(axis=2).cumsum())
+        parts = values[present], np.broadcast_to(places, values.shape)[present], ends
+        return sparse.csr_array(parts, shape=(rows * size, columns * size))
 
     spread_out = {name: spread(entries) for name, entries in matrices.items()}
     return LinearModel.from_matrices(**spread_out, inputs=block.inputs, outputs=block.outputs)

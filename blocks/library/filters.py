@@ -78,6 +78,9 @@ class LowPass(_Follower):
             return max(self._weight, self._warm_up / (time + self._warm_up)) * gap
         return self._weight * gap
 
+    def _linear_state(self, state: Array) -> Array | None:
+        return None if self._warm_up else state
+
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
         old, new = [[1 - self._weight]], [[self._weight]]
         return elementwise_model(self, A=old, B=new, C=old, D=new)

@@ -89,6 +89,9 @@ class Linear(Block):
         u = [inputs[name] for name in self.model.columns]
         return self._advance.dot(np.concatenate([state, *u, _ONE]))
 
+    def _linear_state(self, state: Array) -> Array:
+        return state
+
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
         return self.model
 

@@ -132,9 +132,16 @@ class PID(Block):
         columns += [(back, 0, 0)] if self._applied else []
         *B, D = zip(*columns, strict=True)
         C: list[Any] = [[1, -self._kd_lag]]
-        # A term that is not there leaves no state, or a PD would seem to have a pole at 1.
-        kept = [i for i, k in enumerate((self._ki_dt, self._kd_lag)) if k.any()]
-        if not kept:
+        if not (kept := self._kept_states()):
             return elementwise_model(self, D=[D])
         A, B = [[A[i][j] for j in kept] for i in kept], [B[i] for i in kept]
         return elementwise_model(self, A=A, B=B, C=[[C[0][j] for j in kept]], D=[D])
+
+    def _kept_states(self) -> list[int]:
+        """A term that is not there leaves no state, or a PD would seem to have a pole at 1."""
+        return [i for i, k in enumerate((self._ki_dt, self._kd_lag)) if k.any()]
+
+    def _linear_state(self, state: tuple[Array, Array]) -> Array | None:
+        if np.isfinite(self._lower).any() or np.isfinite(self._upper).any():
+            return None
+        return np.ravel([state[index] for index in self._kept_states()])

@@ -72,9 +72,27 @@ class Profile:
 
     def over(self, times: Iterable[float], compass: bool | None = False) -> Array:
         """The values as (time, size)."""
-        if self._function is None and self.size == 1 and not (compass or self._hold):
-            return np.interp(np.fromiter(times, float), self._times, self._filled[:, 0])[:, None]
-        return np.array([self.at(float(time), compass) for time in times])
+        times = np.asarray(times if isinstance(times, np.ndarray) else list(times), dtype=float)
+        if self._function is not None:
+            # An array may be one that the function fills anew at each call.
+            given = map(self._function, times.tolist())
+            found = [v if isinstance(v, (float, int)) else np.array(v, float) for v in given]
+            if len(set(map(type, found))) > 1:
+                found = list(map(np.atleast_1d, found))
+            rows = np.array(found, dtype=float)
+            return rows[:, None] if rows.ndim == 1 else rows
+        known, values = self._times, self._filled_angles if compass else self._filled
+        if self.size == 1 and not (compass or self._hold):
+            return np.interp(times, known, values[:, 0])[:, None]
+        before = np.maximum(np.searchsorted(known, times, "right") - 1, 0)
+        rows = values[before]
+        if not self._hold:
+            between = (times > known[before]) & (before < len(known) - 1)
+            start = before[between]
+            share = (times[between] - known[start]) / (known[start + 1] - known[start])
+            change = share[:, None] * difference(values[start + 1], values[start], compass)
+            rows[between] = wrapped(values[start] + change, compass)
+        return rows
 
     def _check(self, what: str) -> None:
         times, values = self._times, self._values

@@ -57,7 +57,7 @@ class Source(Block):
     ) -> None:
         self.name, self.dt = f"{name}_source", dt
         self._profile = Profile(value, f"Source '{name}'", hold=hold, gaps=gaps)
-        missing = gaps == "missing"
+        self._is_series, missing = not callable(value), gaps == "missing"
         self.outputs = [
             Port(name, self._profile.size, unit, compass=compass, may_be_missing=missing)
         ]
@@ -69,9 +69,14 @@ class Source(Block):
         port = self.outputs[0]
         return {port.name: self._profile.at(time, port.compass)}
 
+    def _sampled(self, state: None, times: Array) -> tuple[Array, None]:
+        return self._profile.over(times, self.outputs[0].compass), None
+
 
 class Step(Source):
     """A source that goes from `before` to `after` at time `at` (s)."""
+
+    _sampled = Source._sampled
 
     def __init__(
         self,
@@ -132,3 +137,14 @@ class Noise(Block):
         rng, value = state
         fresh = rng.standard_normal(len(value))
         return rng, self._pole * value + math.sqrt(1 - self._pole**2) * fresh
+
+    def _sampled(self, state: Any, times: Array) -> tuple[Array, Any]:
+        rng, value = state
+        following = rng.standard_normal((len(times), len(value)))
+        if pole := self._pole:
+            from scipy.signal import lfilter
+
+            following = lfilter([math.sqrt(1 - pole**2)], [1, -pole], following, 0, [pole * value])[
+                0
+            ]
+        return self._std * np.vstack([value, following[:-1]]), (rng, following[-1])

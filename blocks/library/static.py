@@ -13,7 +13,7 @@ from blocks.library.elementwise import Elementwise, elementwise_model, same_size
 from blocks.linear.model import LinearModel
 from blocks.support.angles import wrap_compass
 from blocks.support.errors import DesignError, WiringError
-from blocks.support.numbers import bounds, common_size, vector
+from blocks.support.numbers import Array, bounds, common_size, vector
 
 
 class Gain(Block):
@@ -51,6 +51,9 @@ class Gain(Block):
         u = inputs[self.inputs[0].name]
         return {self.outputs[0].name: self._gain @ u if self._gain.ndim == 2 else self._gain * u}
 
+    def _linear_state(self, state: None) -> Array:
+        return np.zeros(0)
+
     def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:
         if self._gain.ndim == 1:
             return elementwise_model(self, D=[[self._gain]])
@@ -75,7 +78,7 @@ class Sum(Block):
     array([20.])
     """
 
-    _affine = True
+    _affine, _linear_state = True, Gain._linear_state
 
     def __init__(self, inputs: Sequence[str], output: str) -> None:
         if isinstance(inputs, str) or not inputs:
