@@ -18,6 +18,7 @@ from wfcontrol.controllers import yaw_table
 from wfcontrol.experiments.reporting import write_report
 from wfcontrol.experiments.requests.request import Request
 from wfcontrol.experiments.running import run_comparison
+from wfcontrol.experiments.source_files import forget_edited
 from wfcontrol.experiments.storage.manifest import MANIFEST, read_manifest, write_manifest
 from wfcontrol.report.sections import Section
 from wfcontrol.studies.interface.comparison import Comparison
@@ -69,6 +70,7 @@ def run_into(
 
 def rebuild_report(folder: Path) -> Path:
     """A new page, from the seeds that every controller finished."""
+    forget_edited()
     request, edited = read_manifest(folder)
     study, names = request.study, request.controllers
     seeds = [s for s in request.seeds if all(_run_file(folder, n, s).exists() for n in names)]

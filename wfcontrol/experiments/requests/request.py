@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from blocks.support.errors import DataError, DesignError, WiringError, warn
-from blocks.support.importing import anchored
+from blocks.support.importing import anchored, is_import_path
 from blocks.support.numbers import count, positive
 from wfcontrol.experiments.requests.controller_list import picked, read_controllers
 from wfcontrol.experiments.requests.study_choice import StudyLike, at_line, choose_study
 from wfcontrol.experiments.requests.study_inputs import FILES, read_inputs
+from wfcontrol.experiments.source_files import watch
 from wfcontrol.io.reading import SettingError
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Wind
@@ -93,21 +94,32 @@ def _request(kind: type[Study], path: str | None, given: dict[str, Any]) -> Requ
     for key in sorted(settings.model_fields_set & set(overruled)):
         message = f"The setting '{key}' would have no effect: {overruled[key]} decides it"
         raise SettingError(key, message)
-    study = kind(settings, replace(inputs, own=own, study_path=path))
+    try:
+        study = kind(settings, replace(inputs, own=own, study_path=path))
+        _try_out(study, controllers, seeds[0], files)
+    finally:
+        for source in (settings.plant, *(each.source for each in own.values())):
+            if isinstance(source, str) and is_import_path(source):
+                watch(source)
+    return Request(study, controllers, seeds, files, overruled)
+
+
+def _try_out(study: Study, controllers: list[str], seed: int, files: Mapping[str, str]) -> None:
+    """Builds whatever is the user's own, so that a mistake shows before anything runs."""
+    kind, own = type(study), study.inputs.own
     if not {"settings", "inputs", "farm", "duration"} <= vars(study).keys():
         raise DataError(f"{kind.name}.__init__ must call super().__init__(settings, inputs)")
     _check_length(study, files)
 
-    if settings.plant not in PLANTS:
+    if study.settings.plant not in PLANTS:
         with _about("plant"):
-            study.surroundings(seeds[0])
+            study.surroundings(seed)
     for name in own if is_built_in(kind) else controllers:
         with _about("controllers", f"Controller '{name}': "):
-            emitted = {port.name for port in study.diagram(name, seeds[0]).outputs}
+            emitted = {port.name for port in study.diagram(name, seed).outputs}
         if name in own and study.commands and emitted.isdisjoint(study.commands):
             wanted = " or ".join(study.commands)
             warn(f"Controller '{name}' does not emit {wanted}, by which {study.name} is controlled")
-    return Request(study, controllers, seeds, files, overruled)
 
 
 def _inputs(

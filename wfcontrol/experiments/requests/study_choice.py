@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from blocks.support.errors import DataError, suggestion
 from blocks.support.importing import anchored, import_object, is_import_path
 from wfcontrol.experiments.requests.study_file import read_study_file
+from wfcontrol.experiments.source_files import forget_edited, watch
 from wfcontrol.io.yaml_file import key_lines
 from wfcontrol.studies.interface.mistakes import checked_class
 from wfcontrol.studies.interface.study import Study
@@ -27,6 +28,7 @@ class Choice(NamedTuple):
 
 
 def choose_study(study: StudyLike) -> Choice:
+    forget_edited()
     if not isinstance(study, str | PathLike):
         return Choice(checked_class(study, repr(study)), None, None, {})
     name, file = fspath(study), Path(study)
@@ -44,7 +46,11 @@ def choose_study(study: StudyLike) -> Choice:
 def study_named(name: str) -> type[Study]:
     """A built-in one, or that of an import path. This runs the user's module."""
     if name in STUDIES or is_import_path(name):
-        return checked_class(import_object(STUDIES.get(name, name)), name)
+        try:
+            return checked_class(import_object(STUDIES.get(name, name)), name)
+        finally:
+            if name not in STUDIES:
+                watch(name)
     hint = suggestion(name, STUDIES)
     if name.endswith(".py"):
         hint = f"Name the class to take from the file, as in {name}:MyStudy."

@@ -29,8 +29,8 @@ import numpy as np
 from blocks.interface.block import Block
 from blocks.support.errors import warn
 from blocks.support.settings import portable
-from wfcontrol.experiments.storage import source_files
-from wfcontrol.experiments.storage.source_files import file_digest, owner
+from wfcontrol.experiments import source_files
+from wfcontrol.experiments.source_files import file_digest, owner
 
 _PLAIN = type(None), bool, int, float, complex, bytes, range, type(...), type(NotImplemented)
 _STATELESS = io.IOBase, type(threading.Lock()), type(threading.RLock())
@@ -60,11 +60,6 @@ class Fingerprint:
             self._parts.append(self._of(value, derived))
         except RecursionError:
             self._parts.append(_unknowable(value))
-
-    def add_file(self, file: str | None, package: str | None = None) -> None:
-        """A module of the user's, with those of theirs that it imports."""
-        if file and Path(file) not in self.code_files:
-            self.code_files |= source_files.with_imports(Path(file), package)
 
     def digest(self) -> str:
         environment = sorted(self._texts & os.environ.keys()) if self._reads_environment else []
@@ -123,7 +118,7 @@ class Fingerprint:
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, FunctionType):
-            return self._function(value)
+            return self._function(value, derived)
         if isinstance(value, CodeType):
             shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags
             spelt = value.co_names, value.co_varnames, value.co_freevars
@@ -141,7 +136,11 @@ class Fingerprint:
             made = _attributes(value) if owner(_file_of(kind)) != "ours" else {}
             inner = getattr(value, "blocks", None)
             return [*each(kind, dict(value.settings), inner), *each(made, lenient=True)]
-        return [*each(kind), *each(self._state(value, derived))]
+        parts = each(kind, self._state(value, derived))
+        if owner(_file_of(kind)) != "library" and kind.__getstate__ is not object.__getstate__:
+            # What it leaves out of a pickle, as a decorated function does its code, still counts.
+            parts += each(_attributes(value), lenient=True)
+        return parts
 
     def _state(self, value: Any, derived: bool) -> Any:
         kind, whose = type(value), owner(_file_of(type(value)))
@@ -161,6 +160,8 @@ class Fingerprint:
             return set(value)
         if hasattr(kind, "model_dump"):
             return dict(value)
+        if kind.__module__.startswith("pandas") and hasattr(kind, "to_numpy"):
+            return value.to_numpy(), [axis.to_numpy() for axis in getattr(value, "axes", ())]
         if hasattr(kind, "tocoo"):
             return value.shape, (entries := value.tocoo()).coords, entries.data
         if isinstance(value, np.random.Generator):
@@ -181,7 +182,7 @@ class Fingerprint:
         is_built_in = not file and not hasattr(module, "__path__") and module.__spec__ is not None
         if is_built_in or (file and owner(file) != "user"):
             return self._installed(module.__name__)
-        self.add_file(file, module.__package__)
+        self._add_file(file, module.__package__)
         taken = {
             name: value
             for name, value in sorted(vars(module).items())
@@ -210,7 +211,7 @@ class Fingerprint:
         defaults = {name: (field.default, field.default_factory) for name, field in fields}
         return [kind.__name__, self._of((kind.__bases__, members, defaults), False)]
 
-    def _function(self, function: FunctionType) -> list[Any]:
+    def _function(self, function: FunctionType, derived: bool) -> list[Any]:
         code, cells = function.__code__, []
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # Not yet assigned.
@@ -238,15 +239,25 @@ class Fingerprint:
             names if not names.isdisjoint({"globals", "eval"}) else source_files.global_names(code)
         )
         used = sorted(wanted & function.__globals__.keys() - {"__name__", "__builtins__"})
-        values = [code, function.__defaults__, function.__kwdefaults__, vars(function), *cells]
-        values += [*(function.__globals__[name] for name in used), *_users_modules(imports)]
-        return [function.__name__, used, *(self._of(value, False, names) for value in values)]
+        held = [code, function.__defaults__, function.__kwdefaults__, vars(function), *cells]
+        shared = [*(function.__globals__[name] for name in used), *_users_modules(imports)]
+        return [
+            function.__name__,
+            used,
+            *(self._of(value, derived, names) for value in held),
+            *(self._of(value, False, names) for value in shared),
+        ]
+
+    def _add_file(self, file: str | None, package: str | None = None) -> None:
+        """A module of the user's, with those of theirs that it imports."""
+        if file and Path(file) not in self.code_files:
+            self.code_files |= source_files.with_imports(Path(file), package)
 
     def _note_home(self, name: str) -> None:
         """Workers load what can be imported from its file, which may be newer than the memory."""
         module = sys.modules.get(name)
         if module and name != "__main__" and owner(vars(module).get("__file__")) == "user":
-            self.add_file(module.__file__, module.__package__)
+            self._add_file(module.__file__, module.__package__)
 
 
 def _users_modules(names: list[str]) -> Iterator[ModuleType]:
@@ -276,7 +287,7 @@ def _attributes(value: Any, state: Mapping[str, Any] | None = None) -> dict[str,
     """Without those that are filled in on first use."""
     return {
         name: item
-        for name, item in (vars(value) if state is None else state).items()
+        for name, item in (getattr(value, "__dict__", {}) if state is None else state).items()
         if not isinstance(getattr(type(value), str(name), None), cached_property)
     }
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from blocks.support.importing import import_object, is_import_path
+from wfcontrol.experiments.source_files import files_behind
 from wfcontrol.experiments.storage.fingerprint import Fingerprint
 from wfcontrol.studies.interface.mistakes import is_built_in
 from wfcontrol.studies.interface.study import Study, controller_blocks
@@ -43,10 +43,9 @@ def users_code(study: Study, controller: str) -> Fingerprint:
         sources.append(own.source)
     for source in sources:
         if isinstance(source, str):
-            where = source.rpartition(":")[0]
             found.add(import_object(source))
             # What else the module does when it loads may matter too.
-            found.add_file(where if where.endswith(".py") else sys.modules[where].__file__)
+            found.code_files |= files_behind(source)
         else:
             found.add(source)
     return found

@@ -10,8 +10,8 @@ from blocks.support.errors import DataError
 from blocks.support.files import atomic_path
 from blocks.support.stored import StoredFormat
 from wfcontrol.experiments.running import Job, Outcome
+from wfcontrol.experiments.source_files import file_digest, our_code
 from wfcontrol.experiments.storage.provenance import provenance
-from wfcontrol.experiments.storage.source_files import file_digest, our_code
 from wfcontrol.studies.interface.study import Study
 
 FORMAT = StoredFormat("wfcontrol-scores", 1, "set of scores")

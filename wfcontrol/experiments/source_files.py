@@ -1,4 +1,4 @@
-"""Whose code a file is, and which of the user's files it imports."""
+"""Whose code a file is, which of the user's files it imports, and whether those were edited."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib import metadata
+from importlib import invalidate_caches, metadata
 from importlib.machinery import PathFinder
 from importlib.util import resolve_name
 from pathlib import Path
@@ -18,10 +18,11 @@ from typing import Literal
 
 import blocks
 
-_OURS = Path(blocks.__file__).parent, Path(__file__).parents[2]
+_OURS = Path(blocks.__file__).parent, Path(__file__).parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _NUMERICS = "numpy", "scipy", "numba", "control", "slycot", "cvxpy", "piqp", "rainflow"
 _LOADED_AT = time.time()
+_WATCHED: dict[str, dict[Path, str]] = {}
 
 
 def owner(file: str | None) -> Literal["ours", "library", "user"]:
@@ -113,3 +114,38 @@ def with_imports(file: Path, package: str | None) -> dict[Path, str]:
                 names = imported_names(compile(file.read_bytes(), file, "exec"), package)
                 waiting += [each for name in names for each in users_files(name)]
     return found
+
+
+def files_behind(import_path: str) -> dict[Path, str]:
+    """The digests of the file that an import path names, and of the user's that it imports."""
+    where = import_path.rpartition(":")[0]
+    if where.endswith(".py"):
+        return with_imports(Path(where), None)
+    found: dict[Path, str] = {}
+    for file, package in users_files(where):
+        found |= with_imports(file, package)
+    return found
+
+
+def watch(import_path: str) -> None:
+    """Note the files behind a path that has been imported, for `forget_edited`."""
+    if import_path not in _WATCHED:
+        _WATCHED[import_path] = files_behind(import_path)
+
+
+def forget_edited() -> None:
+    """So that an import path stands for its files as they are now, also in a long session."""
+    for import_path, files in list(_WATCHED.items()):
+        if all(file_digest(file) == digest for file, digest in files.items()):
+            continue
+        del _WATCHED[import_path]
+        places = set(map(str, files))
+        for name, module in list(sys.modules.items()):
+            about = getattr(module, "__dict__", {})
+            if name != "__main__" and about.get("__file__") in places:
+                del sys.modules[name]
+                # Python's cache misses an edit within the same second that keeps the length.
+                if cached := about.get("__cached__"):
+                    with suppress(OSError):
+                        Path(cached).unlink()
+        invalidate_caches()
