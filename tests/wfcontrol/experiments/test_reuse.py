@@ -14,6 +14,8 @@ from tests.test_docs import ROOT
 from wfcontrol.experiments import source_files
 from wfcontrol.experiments.storage.fingerprint import Fingerprint
 
+pytestmark = pytest.mark.filterwarnings("error:Your code uses")
+
 # Each defines share(), which gives VALUE. It is called only during the run.
 NOTEBOOKS = {
     "helper": "def inner(): return VALUE\ndef share(): return inner()",
@@ -72,6 +74,15 @@ NOTEBOOKS = {
         farm, wind = wfc.Farm.grid(2, 1), wfc.Wind(lambda time: VALUE)
         wake = wfc.GaussianWake()
         def share(): return wind.at(0).speed + 0 * wake.power(farm, 270, 8).sum()""",
+    "pattern and types": """
+        import re, typing
+        pattern, kinds = re.compile('VALUE'), (int | None, typing.Optional[float], list[int])
+        def share(): return float(pattern.pattern) + 0 * len(kinds)""",
+    "settings": """
+        import wfcontrol as wfc
+        class Settings(wfc.Study.Settings):
+            k: float = VALUE
+        def share(): return Settings().k""",
     "data file": """
         from pathlib import Path
         DATA = Path('data')

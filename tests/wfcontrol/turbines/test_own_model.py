@@ -111,7 +111,9 @@ def test_a_state_that_follows_the_wind_at_once_has_no_delay_in_the_form():
 )
 def test_a_model_without_a_linear_form_is_refused(model, speed, message):
     with pytest.raises(wfc.DesignError, match=message):
-        wfc.SteadyFarm(wfc.Farm([0], [0], "dtu_10mw"), WIND, 50, actuators=model).turbine_form(speed, 0, {})
+        wfc.SteadyFarm(wfc.Farm([0], [0], "dtu_10mw"), WIND, 50, actuators=model).turbine_form(
+            speed, 0, {}
+        )
 
 
 def test_linearize_refuses_it_by_name():

@@ -106,9 +106,10 @@ def _request(kind: type[Study], path: str | None, given: dict[str, Any]) -> Requ
 
 def _try_out(study: Study, controllers: list[str], seed: int, files: Mapping[str, str]) -> None:
     """Builds whatever is the user's own, so that a mistake shows before anything runs."""
-    kind, own = type(study), study.inputs.own
+    kind = type(study)
     if not {"settings", "inputs", "farm", "duration"} <= vars(study).keys():
         raise DataError(f"{kind.name}.__init__ must call super().__init__(settings, inputs)")
+    own = study.inputs.own
     _check_length(study, files)
 
     if study.settings.plant not in PLANTS:

@@ -8,10 +8,10 @@ costs time, and a stale one gives a wrong answer.
 
 from __future__ import annotations
 
+import copyreg
 import dataclasses
 import hashlib
 import importlib
-import inspect
 import io
 import os
 import sys
@@ -39,6 +39,7 @@ _HOLDS_DATA = {
     *("numpy", "scipy", "pandas", "xarray"),
 }
 _BOOKKEEPING = "_abc_impl", "model_fields", "model_computed_fields"
+_METHODS = FunctionType, staticmethod, classmethod
 _LONGEST_PATH = 1000
 _MADE_AT_RUN_TIME = 1 << 9  # Py_TPFLAGS_HEAPTYPE
 
@@ -167,7 +168,8 @@ class Fingerprint:
         if isinstance(value, np.random.Generator):
             return value.bit_generator.state
         try:
-            recipe = value.__reduce_ex__(4)
+            reducer = copyreg.dispatch_table.get(kind)
+            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
             return None if derived else _unknowable(value)
         if isinstance(recipe, str):
@@ -205,7 +207,8 @@ class Fingerprint:
         members = {
             name: member
             for name, member in sorted(vars(kind).items())
-            if name not in _BOOKKEEPING and (not name.startswith("__") or inspect.isroutine(member))
+            if name not in _BOOKKEEPING
+            and (not name.startswith("__") or isinstance(member, _METHODS))
         }
         fields = getattr(kind, "model_fields", {}).items()  # pydantic takes them off the class.
         defaults = {name: (field.default, field.default_factory) for name, field in fields}

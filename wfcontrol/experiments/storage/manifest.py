@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,8 @@ from blocks.support.stored import StoredFormat
 from wfcontrol.experiments.requests.request import Request
 from wfcontrol.experiments.requests.study_choice import study_named
 from wfcontrol.experiments.requests.study_file import seen_from
-from wfcontrol.experiments.storage.provenance import users_code
+from wfcontrol.experiments.source_files import files_behind
+from wfcontrol.experiments.storage.provenance import users_sources
 from wfcontrol.io.text import read_text
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
@@ -79,9 +79,9 @@ def _code_digests(request: Request) -> dict[str, str]:
     """Of the files of the user's code, for each controller that has any."""
     digests = {}
     for name in request.controllers:
-        with suppress(DataError):  # The file is gone, which the page says where that matters.
-            if files := users_code(request.study, name).code_files:
-                digests[name] = " ".join(sorted(digest[:12] for digest in files.values()))
+        paths = [each for each in users_sources(request.study, name) if isinstance(each, str)]
+        if found := [digest[:12] for path in paths for digest in files_behind(path).values()]:
+            digests[name] = " ".join(sorted(found))
     return digests
 
 

@@ -15,7 +15,14 @@ from wfcontrol.studies.interface.study import Study, controller_blocks
 
 def provenance(study: Study, controller: str) -> Fingerprint:
     """The settings, the inputs as they were read, and the user's code. Ours is left out."""
-    inputs, found = study.inputs, users_code(study, controller)
+    inputs, found = study.inputs, Fingerprint()
+    for source in users_sources(study, controller):
+        if isinstance(source, str):
+            found.add(import_object(source))
+            # What else the module does when it loads may matter too.
+            found.code_files |= files_behind(source)
+        else:
+            found.add(source)
     found.add([controller, dict(study.settings), inputs.farm, inputs.wind, inputs.reference])
     found.add([inputs.duration, inputs.wind_is_given])
     # What the code builds holds what it has read, from wherever that was.
@@ -35,17 +42,8 @@ def provenance(study: Study, controller: str) -> Fingerprint:
     return found
 
 
-def users_code(study: Study, controller: str) -> Fingerprint:
-    """Of the study, the plant and the controller, as far as those are the user's."""
-    found, plant = Fingerprint(), study.settings.plant
+def users_sources(study: Study, controller: str) -> list[Any]:
+    """The study, and the plant and controller if those are the user's: objects or import paths."""
+    plant, own = study.settings.plant, study.inputs.own.get(controller)
     sources = [study.inputs.study_path or type(study), *[plant] * is_import_path(plant)]
-    if own := study.inputs.own.get(controller):
-        sources.append(own.source)
-    for source in sources:
-        if isinstance(source, str):
-            found.add(import_object(source))
-            # What else the module does when it loads may matter too.
-            found.code_files |= files_behind(source)
-        else:
-            found.add(source)
-    return found
+    return [*sources, own.source] if own else sources
