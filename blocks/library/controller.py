@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from blocks.library.linear import linear_inputs
 from blocks.library.scheduling import dynamic_model
 from blocks.linear.model import LinearModel
 from blocks.linear.resolvent import balancing
-from blocks.support.errors import DesignError
+from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, bounds, positive, vector
 
 
@@ -30,9 +31,10 @@ class LinearController(Block):
     Parameters
     ----------
     system
-        A python-control system or a `LinearModel` with one output port.
+        A python-control system or a `LinearModel`.
     limits, rate_limit
-        (lower, upper) of the output, and its fastest change per second.
+        (lower, upper) of the output, and its fastest change per second; or dicts of them by
+        output name.
     feedforward
         A signal that is added before the limits.
     enabled
@@ -57,7 +59,7 @@ class LinearController(Block):
         self,
         system: Any,
         *,
-        limits: tuple[Any, Any] = (None, None),
+        limits: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] = (None, None),
         rate_limit: Any = None,
         feedforward: str | None = None,
         enabled: str | None = None,
@@ -67,36 +69,50 @@ class LinearController(Block):
         if dt is not None and getattr(system, "dt", None) == 0:
             system = system.sample(positive(dt, "dt"), "tustin")
         self.model = model = dynamic_model(system, dt, "A controller")
-        if len(model.outputs) != 1:
-            raise DesignError(f"A controller has one output port, not {list(model.rows)}")
-        self.dt, (command,) = model.dt or 1.0, model.outputs
-        self._lower, self._upper = bounds(limits, f"The limits of '{command.name}'", command.width)
-        rate = np.inf if rate_limit is None else rate_limit
-        self._largest_move = vector(rate, "rate_limit", command.width, infinite=True) * self.dt
+        if not model.outputs or (feedforward and len(model.outputs) > 1):
+            raise DesignError(f"A feedforward needs one output port, not {list(model.rows)}")
+        self.dt, commands = model.dt or 1.0, model.outputs
+        sides = [
+            bounds(value, f"The limits of '{port.name}'", port.width)
+            for port, value in _for_each(commands, limits, (None, None), "limits")
+        ]
+        self._lower, self._upper = map(np.concatenate, zip(*sides, strict=True))
+        rates = [
+            vector(np.inf if value is None else value, "rate_limit", port.width, infinite=True)
+            for port, value in _for_each(commands, rate_limit, None, "rate_limit")
+        ]
+        self._largest_move = np.concatenate(rates) * self.dt
         if (self._largest_move <= 0).any():
             raise DesignError("rate_limit must be positive")
         samples = (
             10.0 if tracking_time is None else positive(tracking_time, "tracking_time") / self.dt
         )
         self._fade = math.exp(-1 / samples)
-        self._tracking = _tracking_gain(model.A.toarray(), model.C.toarray(), self._fade)
+        A, C = model.A.toarray(), model.C.toarray()
+        even = _even_rows(C) if len(commands) > 1 else np.ones(len(C))
+        self._tracking = _tracking_gain(A, even[:, None] * C, self._fade) * even
 
         self._feedforward, self._enabled = feedforward, enabled
-        extras = [command.like(feedforward)] if feedforward else []
+        extras = [commands[0].like(feedforward)] if feedforward else []
         extras += [Port(enabled, 1)] if enabled else []
         self.inputs = [*linear_inputs(model), *extras]
-        direct = [*model.feedthrough(command.name), *(port.name for port in extras)]
-        self.outputs = [replace(command, feedthrough=direct)]
+        self.outputs = [
+            replace(port, feedthrough=[*model.feedthrough(port.name), *(p.name for p in extras)])
+            for port in commands
+        ]
 
     def initial_state(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """The controller's state, the offset left by a switch-on, and the last output."""
         return self.model.x0, np.zeros(1), np.full(1, np.nan)
 
+    def _read(self, inputs: Signals) -> Array:
+        u = self.model.stack(inputs)
+        return np.where(np.isnan(u), self.model.u0, u)
+
     def _commands(self, state: Any, inputs: Signals) -> tuple[Array, Array, Array, bool]:
         """The stacked inputs, what the controller wants, what is put out, and whether it is on."""
         x, offset, last = state
-        u = self.model.stack(inputs)
-        u = np.where(np.isnan(u), self.model.u0, u)
+        u = self._read(inputs)
         base = inputs[self._feedforward] if self._feedforward else 0.0
         wanted = self.model.observe(x, u) + base
         on = not self._enabled or inputs[self._enabled][0] > 0.5
@@ -105,7 +121,8 @@ class LinearController(Block):
         return u, wanted, np.clip(out, self._lower, self._upper), on
 
     def output(self, state: Any, inputs: Signals, time: float) -> Outputs:
-        return {self.outputs[0].name: self._commands(state, inputs)[2]}
+        out = self._commands(state, inputs)[2]
+        return {name: out[rows] for name, rows in self.model.rows.items()}
 
     def update(self, state: Any, inputs: Signals, time: float) -> Any:
         u, wanted, out, on = self._commands(state, inputs)
@@ -129,6 +146,30 @@ class LinearController(Block):
             inputs=self.inputs[: len(model.inputs) + 1],
             outputs=model.outputs,
         )
+
+
+def _for_each(ports: Sequence[Port], given: Any, default: Any, what: str) -> list[tuple[Port, Any]]:
+    names = [port.name for port in ports]
+    if isinstance(given, Mapping):
+        require_known(given, names, what)
+        return [(port, given.get(port.name, default)) for port in ports]
+    if (
+        len(ports) > 1
+        and given is not None
+        and not (isinstance(given, tuple) and all(v is None for v in given))
+    ):
+        raise DesignError(f"With the commands {names}, {what} must be a dict by name")
+    return [(port, given) for port in ports]
+
+
+def _even_rows(C: Array) -> Array:
+    """Factors that take the units out of the outputs."""
+    even = np.ones(len(C))
+    for _ in range(20):
+        columns = np.linalg.norm(even[:, None] * C, axis=0)
+        rows = np.linalg.norm(C / np.where(columns > 0, columns, 1.0), axis=1)
+        even = 1 / np.where(rows > 0, rows, 1.0)
+    return even
 
 
 def _tracking_gain(A: Array, C: Array, fade: float) -> Array:

@@ -46,6 +46,13 @@ def solve_riccati(
     )
 
 
+def square_root(weight: Array) -> Array:
+    """W with W'W = weight, for a positive semidefinite matrix in any units."""
+    sizes = np.sqrt(np.where(weight.diagonal() > 0, weight.diagonal(), 1.0))
+    values, vectors = np.linalg.eigh(weight / sizes / sizes[:, None])
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * sizes
+
+
 def _scales(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
     """Units of the states and inputs in which the cost of each input is near 1."""
     cost, moved = R.diagonal().copy(), B

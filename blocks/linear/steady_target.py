@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from blocks.linear.riccati import square_root
 from blocks.support.numbers import Array
 
 
@@ -46,13 +47,6 @@ def steady_target(
     real = sizes > noise
     both -= free @ (Vt[real].T / sizes[real]) @ U[:, real].T @ weigh_u @ both[n:]
     return both[:, : len(C)], both[:, len(C) :]
-
-
-def square_root(weight: Array) -> Array:
-    """W with W'W = weight, for a positive semidefinite matrix in any units."""
-    sizes = np.sqrt(_or_one(weight.diagonal()))
-    values, vectors = np.linalg.eigh(weight / sizes / sizes[:, None])
-    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * sizes
 
 
 def _or_one(values: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from blocks.diagram.diagram import Diagram
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
-from blocks.library.ensemble.block import EnsembleKalmanFilter, Shapes
+from blocks.library.ensemble.block import EnsembleKalmanFilter, NoiseFactor
 from blocks.library.ensemble.update import Method
 from blocks.library.filters import LowPass
 from blocks.support.errors import DesignError
@@ -70,7 +70,7 @@ class RowEstimator(Diagram):
         shapes = _noise_shapes(model, len(start), *levels)
         ensemble = EnsembleKalmanFilter(
             model,
-            Shapes(shapes),
+            NoiseFactor(shapes),
             {"row_power": (positive(power_noise, "power_noise") * usual["row_power"][0, 0]) ** 2},
             members=members,
             initial_covariance=_spun_up(model, start, shapes, count(members, "members", least=2)),
@@ -141,7 +141,7 @@ def _noise_shapes(
     return shapes * model.dt**0.5
 
 
-def _spun_up(model: RowModel, start: Array, shapes: Array, members: int) -> Shapes:
+def _spun_up(model: RowModel, start: Array, shapes: Array, members: int) -> NoiseFactor:
     """The spread after the wind has crossed the farm once without a correction."""
     rng, states, speed = (
         np.random.default_rng(0),
@@ -152,4 +152,4 @@ def _spun_up(model: RowModel, start: Array, shapes: Array, members: int) -> Shap
     for _ in range(round(model.grid.growth.shape[1] * model.grid.spacing / speed / model.dt)):
         states = model.update(states, inputs, 0.0)
         states += rng.standard_normal((members, shapes.shape[1])) @ shapes.T
-    return Shapes((states - states.mean(axis=0)).T / np.sqrt(members - 1))
+    return NoiseFactor((states - states.mean(axis=0)).T / np.sqrt(members - 1))

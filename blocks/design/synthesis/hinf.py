@@ -9,7 +9,9 @@ import numpy as np
 
 from blocks.design.synthesis.gamma_search import synthesise
 from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
-from blocks.linear.model import state_space
+from blocks.linear.model import absolute_model, as_model
+from blocks.linear.systems import state_space
+from blocks.linear.transfer import as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import count, positive
 
@@ -69,7 +71,7 @@ def hinfsyn(
     """
     import control
 
-    system = in_timebase(state_space(plant), dt, "zoh", "The plant")
+    system = in_timebase(plant_of(plant, dt), dt, "zoh", "The plant")
     p, m = count(measurements, "measurements"), count(controls, "controls")
     if p >= system.noutputs or m >= system.ninputs:
         raise DesignError(
@@ -85,13 +87,14 @@ def hinfsyn(
         float(system.dt or 0),
     )
     try:
-        if period and np.abs(np.linalg.eigvals(given.A) + 1).min() < 1e-9:
-            raise DesignError("A discrete plant must have no pole at z = -1")
+        sign = _orientation(given) if period else 1.0
+        turned = given._replace(A=sign * given.A, B=sign * given.B)
         continuous = (
-            _without_rounding(given.tustin(period, inverse=True), given) if period else given
+            _without_rounding(turned.tustin(period, inverse=True), given) if period else given
         )
         found, optimum = synthesise(StandardProblem(continuous, p, m), positive(backoff, "backoff"))
         found = (found.balanced().tustin(period) if period else found).balanced()
+        found = found._replace(A=sign * found.A, B=sign * found.B)
         gamma = hinf_norm(StandardProblem(given, p, m).closed_loop(found), period)
     except (np.linalg.LinAlgError, ArithmeticError) as error:
         raise DesignError(f"The problem is too badly conditioned to solve: {error}") from error
@@ -102,6 +105,25 @@ def hinfsyn(
         )
     names = {"inputs": system.output_labels[-p:], "outputs": system.input_labels[-m:]}
     return HInfinityDesign(control.ss(*found, dt=system.dt, **names), gamma, min(optimum, gamma))
+
+
+def plant_of(plant: Any, dt: float | None) -> control.StateSpace:
+    """As a state space. A model's constants, such as the free wind, are no part of any loop."""
+    if getattr(plant, "delay", 0.0):
+        return as_model(plant, dt).system
+    if absolute_model(plant) is None:
+        return state_space(plant)
+    whole = as_transfer(absolute_model(plant))
+    return (whole if (np.abs(whole.poles) > 1 + 1e-9).any() else whole.pruned()).system
+
+
+def _orientation(discrete: Matrices) -> float:
+    """-1 if z must be mirrored to -z, which keeps the norm: Tustin's method has no z = -1."""
+    poles = np.linalg.eigvals(discrete.A)
+    for sign in (1.0, -1.0):
+        if np.abs(poles + sign).min() > 1e-7:
+            return sign
+    raise DesignError("A discrete plant must not have poles at both z = 1 and z = -1")
 
 
 def in_timebase(

@@ -14,7 +14,7 @@ from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.ensemble.members import Members, members_of
 from blocks.library.ensemble.update import Method, correct, gaspari_cohn, mean_and_deviations
-from blocks.library.kalman.block import covariance
+from blocks.library.kalman.noise import covariance
 from blocks.library.linear import Linear
 from blocks.linear.model import compass_mask, port_slices
 from blocks.support.angles import difference, wrapped
@@ -30,11 +30,15 @@ class Parameter(NamedTuple):
     drift: ArrayLike = 0.0
 
 
-class Shapes(NamedTuple):
+class NoiseFactor(NamedTuple):
     """Correlated noise without its covariance: each column of `matrix` (state, source) is added
     times a standard normal number."""
 
     matrix: ArrayLike
+
+
+Shapes = NoiseFactor
+"""Another name for `NoiseFactor`."""
 
 
 class Localization(NamedTuple):
@@ -70,7 +74,7 @@ class EnsembleKalmanFilter(Block):
         A block, a diagram, or a discrete python-control system.
     process_noise, initial_covariance
         Added in each sample, and at the start: a variance, one for each state, a covariance
-        matrix, or `Shapes`.
+        matrix, or `NoiseFactor`.
     measurement_noise
         Variances for all outputs; or by output name, which also says which are measured.
     members
@@ -103,11 +107,11 @@ class EnsembleKalmanFilter(Block):
     def __init__(
         self,
         model: Any,
-        process_noise: ArrayLike | Shapes,
+        process_noise: ArrayLike | NoiseFactor,
         measurement_noise: ArrayLike | Mapping[str, ArrayLike],
         *,
         members: int = 50,
-        initial_covariance: ArrayLike | Shapes = 1.0,
+        initial_covariance: ArrayLike | NoiseFactor = 1.0,
         method: Method = "stochastic",
         inflation: float = 1.0,
         localization: Localization | None = None,
@@ -303,8 +307,8 @@ def _root(variances: Array, what: str) -> Array:
 
 
 def _noise(value: Any, order: int, what: str) -> Array:
-    """Standard deviations, or a matrix of shapes."""
-    if isinstance(value, Shapes):
+    """Standard deviations, or a factor of the covariance."""
+    if isinstance(value, NoiseFactor):
         matrix = np.array(value.matrix, dtype=float)
         if matrix.ndim != 2 or len(matrix) != order or not np.isfinite(matrix).all():
             raise DesignError(f"{what} must be finite, with a row for each of {order} states")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from scipy import sparse
 
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
-from blocks.library.kalman.equations import KalmanEquations, independent_groups
+from blocks.library.kalman.equations import KalmanEquations
+from blocks.library.kalman.noise import NoiseModel, covariance
 from blocks.library.linear import linear_inputs, starting_state
 from blocks.library.scheduling import ModelSchedule, dynamic_model
-from blocks.linear.model import LinearModel, compass_mask, port_slices
+from blocks.linear.model import LinearModel, compass_mask, fastest_form, port_slices
 from blocks.support.angles import difference, wrapped
 from blocks.support.errors import DesignError, require_known
-from blocks.support.numbers import Array, vector
+from blocks.support.numbers import Array
 
 
 @dataclass
@@ -28,7 +29,9 @@ class _Belief:
     x: Array
     covariances: list[Array]
     variance: Array
-    innovation: Array
+    settled: bool  # While it is, `covariances` is not kept up.
+    innovation: Array = field(default_factory=lambda: np.zeros(0))
+    sensor_noise: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class KalmanFilter(Block):
@@ -41,19 +44,27 @@ class KalmanFilter(Block):
     Parameters
     ----------
     model
-        A python-control system or a `LinearModel`.
+        A python-control system, a `LinearModel` or a `Linearization`.
     process_noise
         The covariance added to the state in each sample: a variance, one per state, or a matrix.
+        Or a dict of those by input name, for noise that adds to that input, in its unit squared;
+        "state" names the state.
     measurement_noise
         Likewise for all outputs; or a dict by output name, which also says which are measured.
     initial_state, initial_covariance
         The belief before the first measurement; by default the operating point, and 1.
     steady
-        Use the settled covariance from the start, which saves propagating it.
+        Use the settled covariance from the start, which saves propagating it. After a missing
+        measurement it is propagated until it has settled again.
     schedule
         A function that returns this sample's model. Its parameters name the signals it reads.
     dt
         Sample period (s), for a continuous model.
+    cross_covariance
+        E[w v'] of the process and the measurement noise of one sample, as (state, sensor).
+    delayed
+        Emit the estimate from before this sample's measurements. A controller needs that where
+        its command feeds through to them.
 
     Examples
     --------
@@ -80,6 +91,8 @@ class KalmanFilter(Block):
         steady: bool = False,
         schedule: Callable[..., Any] | None = None,
         dt: float | None = None,
+        cross_covariance: Any = None,
+        delayed: bool = False,
     ) -> None:
         self.model = model = dynamic_model(model, dt, "A Kalman filter")
         self.dt = model.dt
@@ -94,19 +107,19 @@ class KalmanFilter(Block):
         self._measured = [p for p in model.outputs if not by_name or p.name in measurement_noise]
         if not self._measured:
             raise DesignError("measurement_noise names no output, so nothing is measured")
-        self._rows = np.r_[tuple(model.rows[port.name] for port in self._measured)]
-        self._sensor_angles = compass_mask(self._measured)
-        self._Q = covariance(process_noise, model.order, "process_noise")
-        self._P0 = covariance(initial_covariance, model.order, "initial_covariance")
-        if by_name:
-            parts = [(measurement_noise[p.name], p.width, p.name) for p in self._measured]
-            blocks = [covariance(value, size, f"The noise of '{n}'") for value, size, n in parts]
-            self._R = sparse.block_diag(blocks, format="csr")
-        else:
-            self._R = covariance(measurement_noise, len(self._rows), "measurement_noise")
-        self._x0 = starting_state(model, initial_state)
-        self._equations = self._equations_for(model, self._P0)
-        self._steady = self._equations.steady() if steady else None
+        self._noise = NoiseModel(
+            model, self._measured, process_noise, measurement_noise, cross_covariance
+        )
+        self._rows, self._sensor_angles = self._noise.rows, compass_mask(self._measured)
+        initial = covariance(initial_covariance, model.order, "initial_covariance")
+        self._x0, self._P0 = starting_state(model, initial_state), self._noise.at_start(initial)
+        self._equations = equations = self._noise.equations(model, self._P0)
+        self._steady, self._delayed = equations.steady() if steady else None, bool(delayed)
+        if self._steady:
+            self._gain = fastest_form(equations.gain(self._steady))
+            corrected = [P.copy() for P in self._steady]
+            equations.correct(corrected, np.zeros(len(self._rows)))
+            self._variances = equations.variances(self._steady), equations.variances(corrected)
         self._declare_ports()
 
     def _declare_ports(self) -> None:
@@ -114,8 +127,8 @@ class KalmanFilter(Block):
         sensors = [port.like(port.name, compass=bool(port.compass)) for port in self._measured]
         self.inputs = schedule.with_own_ports([*linear_inputs(model), *sensors])
         direct = [name for port in sensors for name in model.feedthrough(port.name)]
-        needs = [*(port.name for port in sensors), *direct, *schedule.signals]
-        self.prepare_inputs = needs
+        self._needs = [*(port.name for port in sensors), *direct, *schedule.signals]
+        self.prepare_inputs = needs = list(schedule.signals) if self._delayed else self._needs
         state = Port("state", model.order, dim="state" if model.order > 1 else None)
         state = state.like("state", labels=model.states if state.dim else None)
         self.outputs = [
@@ -127,49 +140,71 @@ class KalmanFilter(Block):
             ),
             *(
                 p.like(
-                    f"{p.name}_innovation", compass=False, may_be_missing=True, feedthrough=needs
+                    f"{p.name}_innovation",
+                    compass=False,
+                    may_be_missing=True,
+                    feedthrough=self._needs,
                 )
                 for p in self._measured
             ),
         ]
 
-    def _equations_for(self, model: LinearModel, initial: Any) -> KalmanEquations:
-        matrices = model.A, model.C[self._rows], self._Q, self._R
-        return KalmanEquations(*matrices, independent_groups(*matrices, initial))
-
     def initial_state(self, rng: np.random.Generator) -> _Belief:
-        equations = self._equations
-        covariances = self._steady or equations.split(self._P0)
-        variance, innovation = equations.variances(covariances), np.zeros(len(self._rows))
-        return _Belief(self.model, equations, self._x0, covariances, variance, innovation)
+        equations, settled = self._equations, self._steady is not None
+        covariances = [] if settled else equations.split(self._P0)
+        variance = equations.variances(self._steady or covariances)
+        return _Belief(self.model, equations, self._x0, covariances, variance, settled)
 
     def prepare(self, state: _Belief, inputs: Signals, time: float) -> _Belief:
         if (model := self._schedule.model_at(inputs, time)) is not state.model:
             whole = state.equations.join(state.covariances)
-            state.model, state.equations = model, self._equations_for(model, whole)
+            state.model, state.equations = model, self._noise.equations(model, whole)
             state.covariances = state.equations.split(whole)
-        ready = {name: inputs[name] for name in self.prepare_inputs or ()}
-        expected = model.observe(state.x, model.stack(ready))[self._rows]
-        measured = np.concatenate([inputs[port.name] for port in self._measured])
-        state.innovation = difference(measured, expected, self._sensor_angles)
-        covariances = [P.copy() for P in self._steady] if self._steady else state.covariances
-        state.x = state.x + state.equations.correct(covariances, state.innovation)
-        state.variance = state.equations.variances(covariances)
+        if not self._delayed:
+            self._correct(state, inputs)
         return state
+
+    def _innovation(self, state: _Belief, inputs: Signals) -> Array:
+        ready = {name: inputs[name] for name in self._needs}
+        expected = state.model.observe(state.x, state.model.stack(ready))[self._rows]
+        measured = np.concatenate([inputs[port.name] for port in self._measured])
+        return difference(measured, expected, self._sensor_angles)
+
+    def _correct(self, state: _Belief, inputs: Signals) -> None:
+        state.innovation = self._innovation(state, inputs)
+        if state.settled and np.isnan(state.innovation).any():
+            state.settled, state.covariances = False, [P.copy() for P in self._steady or ()]
+        if state.settled:
+            change, state.variance = self._gain @ state.innovation, self._variances[1]
+        else:
+            change = state.equations.correct(state.covariances, state.innovation)
+            state.variance = state.equations.variances(state.covariances)
+        state.x, state.sensor_noise = state.x + change[: len(state.x)], change[len(state.x) :]
 
     def output(self, state: _Belief, inputs: Signals, time: float) -> Outputs:
         y = state.model.observe(state.x, state.model.stack(inputs))
-        outputs = {"state_estimate": state.x, "state_variance": state.variance}
+        outputs = {"state_estimate": state.x, "state_variance": state.variance[: len(state.x)]}
         for port in self.model.outputs:
             outputs[f"{port.name}_estimate"] = wrapped(y[self.model.rows[port.name]], port.compass)
+        innovation = self._innovation(state, inputs) if self._delayed else state.innovation
         for name, rows in port_slices(self._measured).items():
-            outputs[f"{name}_innovation"] = state.innovation[rows]
+            outputs[f"{name}_innovation"] = innovation[rows]
         return outputs
 
     def update(self, state: _Belief, inputs: Signals, time: float) -> _Belief:
+        if self._delayed:
+            self._correct(state, inputs)
         state.x = state.model.next_state(state.x, state.model.stack(inputs))
-        if not self._steady:
-            state.equations.predict(state.covariances)
+        if len(state.sensor_noise):
+            state.x = state.x + self._noise.explained @ state.sensor_noise
+        if state.settled:
+            state.variance = self._variances[0]
+            return state
+        state.equations.predict(state.covariances)
+        if self._steady or self._delayed:
+            state.variance = state.equations.variances(state.covariances)
+        if self._steady:
+            state.settled = np.allclose(state.variance, self._variances[0], rtol=1e-10, atol=0)
         return state
 
     def linear_form(self, state: _Belief, inputs: Signals, time: float) -> LinearModel:
@@ -180,28 +215,13 @@ class KalmanFilter(Block):
         everything = sparse.eye_array(n + m + p, format="csr")
         prior, u, y = everything[:n], everything[n : n + m], everything[n + m :]
         innovation = y - model.C[self._rows] @ prior - model.D[self._rows] @ u
-        x = prior + K @ innovation
+        change = K @ innovation
+        x = prior + change[:n]
+        shown = prior if self._delayed else x
         return LinearModel.from_rows(
-            model.A @ x + model.B @ u,
-            sparse.vstack([x, model.C @ x + model.D @ u, innovation]),
+            model.A @ x + model.B @ u + self._noise.explained @ change[n:],
+            sparse.vstack([shown, model.C @ shown + model.D @ u, innovation]),
             inputs=[*model.inputs, *self._measured],
             outputs=[port for port in self.outputs if port.name != "state_variance"],
             states=model.states,
         )
-
-
-def covariance(value: Any, size: int, what: str) -> sparse.csr_array:
-    if not sparse.issparse(value) and np.ndim(value) < 2:
-        variances = vector(value, what, size)
-        if (variances < 0).any():
-            raise DesignError(f"{what} holds variances, which cannot be negative")
-        return sparse.diags_array(variances, format="csr")
-    matrix = sparse.csr_array(value).astype(float)
-    if matrix.shape != (size, size) or not np.isfinite(matrix.data).all():
-        raise DesignError(f"{what} must be a finite {size} by {size} matrix, not {matrix.shape}")
-    dense = matrix.toarray()
-    scale = np.sqrt(np.where(dense.diagonal() > 0, dense.diagonal(), 1.0))
-    dense = dense / scale / scale[:, None]
-    if not np.allclose(dense, dense.T) or np.linalg.eigvalsh(dense)[0] < -1e-9 * size:
-        raise DesignError(f"{what} must be symmetric and positive semidefinite")
-    return matrix

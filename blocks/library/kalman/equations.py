@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
 from blocks.linear.model import fastest_form
+from blocks.linear.riccati import solve_riccati, square_root
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
@@ -63,10 +64,16 @@ class KalmanEquations:
         self.labels, self._sensor_count = labels, C.shape[0]
         group_of_state = np.unique(labels, return_inverse=True)[1]
         count = group_of_state.max() + 1
-        # A sensor that sees no state goes to a spare group, which is never used.
         group_of_sensor = np.full(C.shape[0], count)
         rows, columns = C.nonzero()
         group_of_sensor[rows] = group_of_state[columns]
+        if (blind := group_of_sensor == count).any():
+            # A sensor that sees no state still tells of the noise that it shares with others.
+            # Without any, it stays in a spare group that is never used.
+            noise = connected_components(sparse.csr_array(R) != 0, directed=False)[1]
+            group_of_noise = np.full(len(noise), count)
+            np.minimum.at(group_of_noise, noise, group_of_sensor)
+            group_of_sensor[blind] = group_of_noise[noise[blind]]
         self._states = states = _Partition(group_of_state, count)
         sensors = _Partition(group_of_sensor, count)
         self._groups = list(
@@ -128,7 +135,7 @@ class KalmanEquations:
 
     def steady(self) -> list[Array]:
         """The covariances before a correction, once they have settled."""
-        return [_doubling(group) for group in self._groups]
+        return [_settled(group) for group in self._groups]
 
     def gain(self, covariances: list[Array]) -> sparse.csr_array:
         """K, from the covariances before a correction."""
@@ -150,7 +157,11 @@ def independent_groups(A: Any, C: Any, Q: Any, R: Any, P: Any) -> Array:
 def _corrected(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array]:
     """The corrected covariance, and the factors of K = W' whiten. Overwrites P."""
     CP = C @ P
-    whiten = _whitening(C @ CP.T + R)
+    S = C @ CP.T + R
+    if (whiten := _inverse_factor(S, 1e-3)) is None:
+        if found := _corrected_by_factors(P, C, R):
+            return found
+        whiten = whitening(S)
     W = whiten @ CP
     if not len(W):
         return P, W, whiten
@@ -164,49 +175,49 @@ def _corrected(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array]:
     return P, W, whiten
 
 
-def _whitening(S: Array) -> Array:
-    """A matrix M with M' M = inverse of S; a pseudo-inverse where sensors repeat each other."""
+def _corrected_by_factors(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array] | None:
+    """The same without forming C P C' + R, in which a vague P swamps the sensors' own noise."""
+    whiten = _inverse_factor(R, 1e-7)
+    if whiten is None:
+        return None
+    root = square_root(P).T
+    U, sizes, Vt = np.linalg.svd(whiten @ (C @ root))
+    root, k = root @ Vt.T, len(sizes)
+    sizes[sizes < 1e-15 * sizes[0]] = 0.0
+    W = (root[:, :k] * (sizes / (1 + sizes**2))).T
+    root[:, :k] /= np.hypot(1.0, sizes)
+    return root @ root.T, W, U[:, :k].T @ whiten
+
+
+def _correlation(S: Array) -> tuple[Array, Array]:
     scale = np.sqrt(np.maximum(S.diagonal(), 0.0))
     scale[scale == 0] = 1.0
-    correlation = S / scale / scale[:, None]
+    return S / scale / scale[:, None], scale
+
+
+def _inverse_factor(S: Array, least: float) -> Array | None:
+    """M with M' M = inverse of S; None if less than `least` of some signal is its own."""
+    correlation, scale = _correlation(S)
     factor, failed = lapack.dpotrf(correlation, lower=True)
-    if not failed and factor.diagonal().min() > 1e-7:
-        return lapack.dtrtri(factor, lower=True)[0] / scale
+    if failed or factor.diagonal().min() <= least:
+        return None
+    return lapack.dtrtri(factor, lower=True)[0] / scale
+
+
+def whitening(S: Array) -> Array:
+    """M with M' M = inverse of S; a pseudo-inverse where sensors repeat each other."""
+    correlation, scale = _correlation(S)
     values, vectors = np.linalg.eigh(correlation)
     kept = values > 1e-14 * max(values[-1], 0.0)
     return (vectors[:, kept] / np.sqrt(values[kept])).T / scale
 
 
-def _doubling(group: _Group) -> Array:
-    """Solves the Riccati equation by doubling: round k stands for 2^k samples of the filter."""
+def _settled(group: _Group) -> Array:
     A, C = (sparse.csr_array(matrix).toarray() for matrix in (group.A, group.C))
-    P = group.Q.toarray()
-    information = np.zeros_like(A)
-    if len(C):
-        # The method needs the inverse of R, so a perfect sensor gets a trace of noise.
-        floor = 1e-10 * np.einsum("ij,jk,ik->i", C, P + A @ P @ A.T, C, optimize=True)
-        floor = np.where(floor > 0, floor, 1e-10 * P.diagonal().max())
-        whitened = _whitening(group.R + np.diag(floor * (group.R.diagonal() < floor))) @ C
-        information = whitened.T @ whitened
-    F = A.T
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(50):
-            if not (np.isfinite(P).all() and np.isfinite(F).all()):
-                break
-            try:
-                mixed = np.linalg.solve(
-                    np.eye(len(A)) + information @ P, np.hstack([F, information])
-                )
-            except np.linalg.LinAlgError:
-                break
-            F_mixed, information_mixed = np.hsplit(mixed, 2)
-            growth = F.T @ P @ F_mixed
-            P, information = P + (growth + growth.T) / 2, information + F @ information_mixed @ F.T
-            F = F @ F_mixed
-            settled = (np.abs(growth.diagonal()) <= 1e-13 * P.diagonal()).all()
-            if settled and np.abs(F).max() < 1e-6:
-                return P
-    raise DesignError(
-        "the Kalman filter has no steady gain: a state that does not decay is either hidden "
-        "from the sensors or has no process noise"
-    )
+    try:
+        return solve_riccati(A.T, C.T, group.Q.toarray(), group.R)[0]
+    except DesignError:
+        raise DesignError(
+            "the Kalman filter has no steady gain: a state that does not decay is hidden from the "
+            "sensors, or neither grows nor has process noise"
+        ) from None

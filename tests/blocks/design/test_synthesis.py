@@ -160,7 +160,7 @@ def test_plants_on_the_boundary_of_stability_get_a_controller(plant):
         ((control.ss(np.diag([1, -1]), [[0], [1]], [[1, 1]], 0), 1, 1), "not stabilisable"),
         ((control.ss(np.diag([1, -1]), [[1], [1]], [[0, 1]], 0), 1, 1), "not detectable"),
         ((control.ss(np.nan, 1, 1, 0), 1, 1), "not finite"),
-        ((1 / (z + 1), 1, 1), "z = -1"),
+        ((1 / (z**2 - 1), 1, 1), "z = -1"),
         ((control.tf(1, [1, 0.5], dt=1), 1, 1, None, 2), "sampled every 1 s"),
     ],
 )
