@@ -6,33 +6,21 @@ import copy
 import hashlib
 import math
 from collections.abc import Callable, Mapping
-from enum import Enum, auto
 from fractions import Fraction
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from blocks.execution.faults import NO_RESULT, checked_output, explained, fits, stopped
+from blocks.execution.faults import fits
 from blocks.execution.fusion import Fused
-from blocks.execution.program import Call, Node, Program
-from blocks.execution.schedule import by_name, has_prepare, same_sample_inputs
-from blocks.interface.block import Block, Signals, vouches
+from blocks.execution.program import Node, Program
+from blocks.execution.schedule import by_name
+from blocks.execution.tick import phases
+from blocks.interface.block import Block, Signals
 from blocks.interface.port import Port
-from blocks.linear.model import port_slices
-from blocks.support.errors import DataError, SimulationError, WiringError, require_known, suggestion
+from blocks.support.errors import DataError, WiringError, require_known, suggestion
 from blocks.support.numbers import Array, count, read_only
-
-
-class _Shortcut(Enum):
-    """Stands in place of `prepare` in a visit that is no call of `output`."""
-
-    PACKED = auto()
-    TABULATED = auto()
-
-
-_PACKED, _TABULATED = _Shortcut
-_TABLE_VALUES = 4096
-_FLOAT = np.dtype(float)
 
 
 def random_stream(seed: int, name: str) -> np.random.Generator:
@@ -51,6 +39,7 @@ class Engine:
         self.program = program
         self.tick = 0
         self.time = 0.0
+        self.slowest = 0.0  # The longest wall time (s) of a tick in `run`.
         self._numerator, self._denominator = (program.tick or Fraction(1)).as_integer_ratio()
         self.slots: dict[str, int] = {}
         self.values: list[Array] = []
@@ -65,26 +54,29 @@ class Engine:
         self._fed: dict[str, list[tuple[int, Array]]] = {port.name: [] for port in program.inputs}
         for name in self._fed.keys() & self.slots.keys():
             self._fed[name].append((self.slots[name], self.value(name)))
-        nodes, order = program.nodes, by_name(program.nodes)
-        self._reads = [[self._reader(node, p) for p in node.block.inputs] for node in nodes]
-        self._visits = [self._visit(call) for call in program.calls]
-        self._updates = [
-            (index, program.ticks(nodes[index]), nodes[index].block.update, self._reads[index])
-            for index in order
-            if type(nodes[index].block).update is not Block.update
-        ]
+        nodes = program.nodes
+        self._reads = [{p.name: self._reader(n, p) for p in n.block.inputs} for n in nodes]
+        self._evaluate, self._advance = phases(program, self.slots, self._reads)
         seed = count(seed, "The seed", least=0)
         self.states: list[Any] = [None] * len(nodes)
-        for index in order:
+        for index in by_name(nodes):
             block = nodes[index].block
             if type(block).initial_state is not Block.initial_state:
                 self.states[index] = block.initial_state(random_stream(seed, nodes[index].path))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Engine:
         """Blocks and emitted values never change, so the copy shares them."""
-        twin = copy.copy(self)
+        twin = object.__new__(Engine)
+        vars(twin).update(vars(self))
         twin.values, twin.states = list(self.values), copy.deepcopy(self.states, memo)
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_evaluate", "_advance")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._evaluate, self._advance = phases(self.program, self.slots, self._reads)
 
     def _new_slot(self, port: Port) -> int:
         start = np.zeros(port.shape)
@@ -96,121 +88,63 @@ class Engine:
         self.values.append(read_only(start))
         return len(self.values) - 1
 
-    def _reader(self, node: Node, port: Port) -> tuple[str, int]:
+    def _reader(self, node: Node, port: Port) -> int:
         signal = node.signals[port.name]
         if signal in self.slots:
-            return port.name, self.slots[signal]
+            return self.slots[signal]
         slot = self._new_slot(port)
         self._fed[signal].append((slot, self.values[slot]))
-        return port.name, slot
-
-    def _visit(self, call: Call) -> tuple[Any, ...]:
-        node = self.program.nodes[call.node]
-        block, start = node.block, (call.node, self.program.ticks(node))
-        slots = [(port, self.slots[node.signals[port.name]]) for port in call.ports]
-        if isinstance(block, Fused):
-            spans = port_slices(block.outputs)
-            parts = [(slot, spans[port.name]) for port, slot in slots]
-            return *start, _PACKED, block.packed, self._reads[call.node], parts
-        if vouches(block, "_sampled") and getattr(block, "_is_series", False):
-            return *start, _TABULATED, _Table(self.program, node).at, (), slots[0][1]
-        direct = same_sample_inputs(block)
-        reads = [(name, slot) for name, slot in self._reads[call.node] if name in direct]
-        writes = [(p.name, slot, p.shape, _total(p.shape), p) for p, slot in slots]
-        return *start, block.prepare if call.prepares else None, block.output, reads, writes
+        return slot
 
     def value(self, signal: str) -> Array:
         return self.values[self.slots[signal]]
 
     def inputs_of(self, node: int) -> Signals:
-        return {name: self.values[slot] for name, slot in self._reads[node]}
+        return {name: self.values[slot] for name, slot in self._reads[node].items()}
 
     def feed(self, inputs: Mapping[str, Any]) -> None:
         """Set the diagram's own inputs, or their defaults. NaN is a missing measurement."""
-        ports = {port.name: port for port in self.program.inputs}
         for name in inputs:
-            if name not in ports:
-                raise WiringError(f"The diagram has no input '{name}'. {suggestion(name, ports)}")
-        for name, port in ports.items():
-            if name not in inputs:
-                if port.default is None:
-                    raise WiringError(f"The diagram's input '{name}' was given no value")
-                for slot, default in self._fed[name]:
-                    self.values[slot] = default
-                continue
-            value = np.array(inputs[name], dtype=float)
-            if not fits(value, port) or np.isinf(value).any():
-                raise DataError(
-                    f"Input '{name}' takes {port.length} finite value(s) in shape {port.shape}, "
-                    f"not {inputs[name]!r}"
+            if name not in self._fed:
+                raise WiringError(
+                    f"The diagram has no input '{name}'. {suggestion(name, self._fed)}"
                 )
-            value = read_only(value.reshape(port.shape))
-            for slot, default in self._fed[name]:
-                # Readers of one open input may want trajectories of different lengths, or none.
-                rows = slice(len(default)) if default.ndim == value.ndim else 0
-                self.values[slot] = value[rows]
+        for port in self.program.inputs:
+            if port.name in inputs:
+                value = _checked_input(inputs[port.name], port)
+                for slot, default in self._fed[port.name]:
+                    # Readers of one open input may want shorter trajectories, or none.
+                    rows = slice(len(default)) if default.ndim == value.ndim else 0
+                    self.values[slot] = value[rows]
+            elif port.default is None:
+                raise WiringError(f"The diagram's input '{port.name}' was given no value")
+            else:
+                for slot, default in self._fed[port.name]:
+                    self.values[slot] = default
 
     def evaluate(self) -> None:
         """Compute the outputs of every block that is due at this tick."""
-        values, states, tick, time = self.values, self.states, self.tick, self.time
-        array, isfinite = np.array, math.isfinite
-        for index, ticks, prepare, output, reads, writes in self._visits:
-            if tick % ticks:
-                continue
-            if prepare is _TABULATED:
-                values[writes] = output(tick, time)
-                continue
-            inputs = {}
-            for name, slot in reads:
-                inputs[name] = values[slot]
-            if prepare is _PACKED:
-                value = output(states[index], inputs, time)
-                for slot, span in writes:
-                    values[slot] = value[span]
-                continue
-            result: Any = NO_RESULT
-            try:
-                if prepare:
-                    states[index] = prepare(states[index], inputs, time)
-                result = output(states[index], inputs, time)
-                for name, slot, shape, total, port in writes:
-                    value = array(result[name], _FLOAT)
-                    if value.shape != shape or not isfinite(total(value)):
-                        if not value.ndim and shape == (1,) and isfinite(value):
-                            value = value[None]
-                        else:
-                            value = checked_output(self.program.nodes[index], time, port, value)
-                    value.setflags(False)  # type: ignore[call-arg]
-                    values[slot] = value
-            except SimulationError:
-                raise
-            except Exception as error:
-                raise explained(self.program.nodes[index], time, error, result) from error
+        self._evaluate(self.values, self.states, self.tick, self.time)
 
     def advance(self) -> None:
         """Update every block that is due, and move the clock on."""
-        values, states, tick, time = self.values, self.states, self.tick, self.time
-        for index, ticks, update, reads in self._updates:
-            if tick % ticks:
-                continue
-            inputs = {}
-            for name, slot in reads:
-                inputs[name] = values[slot]
-            try:
-                state = update(states[index], inputs, time)
-            except Exception as error:
-                raise explained(self.program.nodes[index], time, error, NO_RESULT) from error
-            if state is None and states[index] is not None:
-                self._check_stateless(index)
-            states[index] = state
-        self.tick = tick = tick + 1
-        self.time = tick * self._numerator / self._denominator
+        self._advance(self.values, self.states, self.tick, self.time)
+        self.tick += 1
+        self.time = self.tick * self._numerator / self._denominator
 
-    def _check_stateless(self, index: int) -> None:
-        """Only a block that builds its state in `prepare` may drop it in `update`."""
-        node = self.program.nodes[index]
-        if not has_prepare(node.block):
-            raise stopped(node, self.time, "returned nothing from `update`; return the next state")
+    def run(self, ticks: int, keep: Callable[[list[Array]], None]) -> None:
+        """Both, so many times. `keep` gets all values of each tick that comes to its end."""
+        evaluate, advance, values, states = self._evaluate, self._advance, self.values, self.states
+        numerator, denominator, time = self._numerator, self._denominator, self.time
+        for tick in range(self.tick, self.tick + ticks):
+            start = perf_counter()
+            evaluate(values, states, tick, time)
+            advance(values, states, tick, time)
+            if (took := perf_counter() - start) > self.slowest:
+                self.slowest = took
+            keep(values)
+            self.tick = tick + 1
+            self.time = time = (tick + 1) * numerator / denominator
 
     def state_of(self, path: str) -> Any:
         states: dict[str, Any] = {}
@@ -223,37 +157,15 @@ class Engine:
         return states[path]
 
 
-def _total(shape: tuple[int, ...]) -> Callable[[Array], float]:
-    """The quickest way to one number that is finite only if a whole array of this shape is."""
-    if math.prod(shape) == 1:
-        return np.ndarray.item
-    return _plain_sum if len(shape) == 1 and shape[0] <= 24 else _sum_of_squares
-
-
-def _plain_sum(value: Array) -> float:
-    return sum(value.tolist())
-
-
-def _sum_of_squares(value: Array) -> float:
-    return float(np.vdot(value, value))
-
-
-class _Table:
-    """The coming samples of a source that knows them, worked out many at a time."""
-
-    def __init__(self, program: Program, node: Node) -> None:
-        self._program, self._node, self._ticks = program, node, program.ticks(node)
-        self._first, self._rows, self._is_finite = 0, np.empty(0), True
-
-    def at(self, tick: int, time: float) -> Array:
-        row = tick // self._ticks - self._first
-        if not 0 <= row < len(self._rows):
-            source: Any = self._node.block
-            self._first, row = tick // self._ticks, 0
-            length = min(2 * len(self._rows) + 8, 1 + _TABLE_VALUES // source.outputs[0].width)
-            times = self._program.times(tick + self._ticks * np.arange(length))
-            self._rows = read_only(source._sampled(None, times)[0].copy())
-            self._is_finite = bool(np.isfinite(self._rows).all())
-        if self._is_finite:
-            return self._rows[row]
-        return checked_output(self._node, time, self._node.block.outputs[0], self._rows[row])
+def _checked_input(given: Any, port: Port) -> Array:
+    shape = port.shape
+    try:
+        value = np.array(given, dtype=float, ndmin=1)
+        is_finite = math.isfinite(value.item() if value.size == 1 else np.vdot(value, value))
+        if (value.shape == shape or fits(value, port)) and (is_finite or not np.isinf(value).any()):
+            return read_only(value.reshape(shape))
+    except (TypeError, ValueError):
+        pass
+    raise DataError(
+        f"Input '{port.name}' takes {port.length} finite value(s) in shape {shape}, not {given!r}"
+    )

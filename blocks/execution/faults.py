@@ -50,6 +50,10 @@ def explained(node: Node, time: float, error: Exception, result: Any) -> Simulat
     return stopped(node, time, f"raised {type(error).__name__}: {error}")
 
 
+def lost_state(node: Node, time: float) -> SimulationError:
+    return stopped(node, time, "returned nothing from `update`; return the next state")
+
+
 def fits(value: Array, port: Port) -> bool:
     """True if only axes of length one differ, so that no element changes its place."""
     return np.squeeze(value).shape == tuple(length for length in port.shape if length > 1)

@@ -20,7 +20,7 @@ from blocks.support.numbers import Array
 _FEWEST_SAMPLES = 200  # Before that, setting up takes longer than stepping.
 _LONGEST_CYCLE = 1000  # ticks
 _MOST_MATRIX_ENTRIES = 2 * 10**7
-_VALUES_AT_ONCE = 400_000
+_VALUES_AT_ONCE = 200_000
 
 
 class _NeedsStepping(Exception):
@@ -122,17 +122,18 @@ class _Loop:
             raise _NeedsStepping
         models = {index: program.exact_form(index) for index in indices}
         joined = Joined(program, models, [*held, *(source.signal for source in sources)])
-        listed = [*held, *(signal for signal in emitted if signal not in held)]
         matrices = {}
         for each in set(due):
             following, signals = joined.tick(each)
-            matrices[each] = np.vstack([following, *(signals[signal] for signal in listed)])
+            outputs, holds = ([signals[s] for s in group] for group in (emitted, held))
+            matrices[each] = np.vstack([*outputs, following, *holds])
 
-        edges = np.cumsum([len(following), *(program.signals[s].length for s in listed)]).tolist()
-        self._rows = dict(zip(listed, map(slice, edges, edges[1:]), strict=False))
+        edges = np.cumsum([0, *(program.signals[s].length for s in emitted)]).tolist()
+        self._rows = dict(zip(emitted, map(slice, edges, edges[1:]), strict=False))
         self._recursion = Recursion([matrices[each] for each in due], len(self._state), samples)
         length = self._recursion.length
-        self.ticks_at_once = length * max(16, _VALUES_AT_ONCE // (size * length))
+        per_segment = 4 * size + length * (size - len(self._state))
+        self.ticks_at_once = length * max(16, _VALUES_AT_ONCE // per_segment)
 
     def advance(
         self, given: Mapping[str, Array], ticks: int, wanted: Container[str]
@@ -144,13 +145,10 @@ class _Loop:
         inputs[:ticks] = np.hstack([*given.values(), np.ones((ticks, 1))])
         inputs[ticks:] = inputs[ticks - 1]
         inputs = inputs.reshape(segments, length, -1).transpose(1, 2, 0).copy()
-        result = self._recursion.advance(self._state, inputs)
-        if not math.isfinite(np.vdot(result, result)) and not np.isfinite(result).all():
+        result, self._state = self._recursion.advance(self._state, inputs)
+        if not (np.isfinite(result).all() and np.isfinite(self._state).all()):
             raise _NeedsStepping
-        self._state = result[-1, : len(self._state), -1]
         for signal, rows in self._rows.items():
             if signal in wanted:
-                yield (
-                    signal,
-                    result[:, rows].transpose(2, 0, 1).reshape(segments * length, -1)[:ticks],
-                )
+                in_order = result[:, rows].transpose(2, 0, 1)
+                yield signal, in_order.reshape(segments * length, -1)[:ticks]

@@ -17,7 +17,7 @@ from blocks.support.numbers import Array
 if TYPE_CHECKING:
     import xarray as xr
 
-_SAMPLES_PER_CHUNK = 1024
+_TICKS_PER_CHUNK, _VALUES_PER_CHUNK = 256, 10**6
 
 
 class Recorder:
@@ -27,24 +27,28 @@ class Recorder:
         self._engine, self._samples = engine, 0
         self._ticks = _ticks_of_signals(engine.program)
         self._chunks: dict[str, list[Array]] = {signal: [] for signal in signals}
-        self._tracks: list[tuple[str, int, int, list[Array]]] = [
-            (signal, engine.slots[signal], self._ticks[signal], []) for signal in signals
-        ]
+        self._recent: list[Array] = []  # The values of each tick since the last chunk, in a row.
+        held = sum(value.size for value in engine.values)
+        self._chunk = max(1, min(_TICKS_PER_CHUNK, _VALUES_PER_CHUNK // max(held, 1)))
 
-    def record(self) -> None:
-        values, tick = self._engine.values, self._samples
-        for _, slot, ticks, recent in self._tracks:
-            if not tick % ticks:
-                recent.append(values[slot])
-        self._samples += 1
-        if not self._samples % _SAMPLES_PER_CHUNK:
-            self._pack()
+    def follow(self, ticks: int) -> None:
+        """Run the engine for so many ticks."""
+        while ticks:
+            room = min(ticks, self._chunk - self._engine.tick % self._chunk)
+            self._engine.run(room, self._recent.extend)
+            ticks -= room
+            if not self._engine.tick % self._chunk:
+                self._pack()
 
     def _pack(self) -> None:
-        for signal, _, _, recent in self._tracks:
-            if recent:
-                self._chunks[signal].append(np.concatenate(recent))
-                recent.clear()
+        width = len(self._engine.values)
+        for signal, chunks in self._chunks.items():
+            ticks = self._ticks[signal]
+            first = -self._samples % ticks * width + self._engine.slots[signal]
+            if due := self._recent[first :: ticks * width]:
+                chunks.append(np.concatenate(due))
+        self._samples = self._engine.tick
+        self._recent.clear()
 
     def dataset(self) -> xr.Dataset:
         self._pack()

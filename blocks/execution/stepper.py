@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from time import perf_counter
 from typing import Any
 
 from blocks.execution.engine import Engine
@@ -39,9 +38,9 @@ class Stepper:
     ) -> None:
         program.period()
         self._engine = Engine(fused(program), seed)
+        self._slots = [(signal, self._engine.slots[signal]) for signal in program.signals]
         self._settings, self._seed = settings, int(seed)
         self._recorder = Recorder(self._engine, recorded_signals(program, record))
-        self._slowest = 0.0
         self._failure: SimulationError | None = None
 
     @property
@@ -53,7 +52,8 @@ class Stepper:
         """Take the diagram's inputs for this sample, and return every signal of it."""
         self._engine.feed(inputs)
         self._advance(1)
-        return {signal: self._engine.value(signal) for signal in self._engine.program.signals}
+        values = self._engine.values
+        return {signal: values[slot] for signal, slot in self._slots}
 
     def state_of(self, block: str) -> Any:
         """A block's state for the next sample, to look at; "outer.inner" in a nested diagram."""
@@ -61,21 +61,14 @@ class Stepper:
 
     def run(self) -> Run:
         """The samples so far."""
-        return Run._assemble(self._recorder.dataset(), self._settings, self._seed, self._slowest)
+        dataset = self._recorder.dataset()
+        return Run._assemble(dataset, self._settings, self._seed, self._engine.slowest)
 
     def _advance(self, ticks: int) -> None:
         if self._failure:
             raise self._failure
-        evaluate, advance = self._engine.evaluate, self._engine.advance
-        record = self._recorder.record
         try:
-            for _ in range(ticks):
-                start = perf_counter()
-                evaluate()
-                advance()
-                if (took := perf_counter() - start) > self._slowest:
-                    self._slowest = took
-                record()
+            self._recorder.follow(ticks)
         except SimulationError as error:
             error.run, self._failure = self.run(), error
             raise

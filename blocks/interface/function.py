@@ -5,8 +5,10 @@ from __future__ import annotations
 import copy
 import importlib
 import inspect
+import pickle
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -44,15 +46,25 @@ class SignalFunction:
         # A decorated function has lost its name to its block, so pickle must look behind that.
         module = getattr(self.function, "__module__", "")
         name = getattr(self.function, "__qualname__", "")
-        if isinstance(getattr(sys.modules.get(module), name, None), FunctionBlock):
-            return {**vars(self), "function": (module, name)}
-        return vars(self)
+        if not isinstance(getattr(sys.modules.get(module), name, None), FunctionBlock):
+            return vars(self)
+        whole = None
+        if module == "__main__":  # A worker process has another, so it needs the code itself.
+            import cloudpickle
+
+            with suppress(pickle.PicklingError, TypeError, RecursionError):
+                whole = cloudpickle.dumps(self.function)
+        return {**vars(self), "function": (module, name, whole)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if isinstance(state["function"], tuple):
-            module, name = state["function"]
-            self.function = getattr(importlib.import_module(module), name).call.function
+            module, name, whole = state["function"]
+            home = importlib.import_module(module)
+            if whole and not isinstance(getattr(home, name, None), FunctionBlock):
+                self.function = pickle.loads(whole)
+            else:
+                self.function = getattr(home, name).call.function
 
 
 class FunctionBlock(Block):
@@ -89,10 +101,7 @@ class FunctionBlock(Block):
     def prepare(self, state: Any, inputs: Signals, time: float) -> tuple[Any, Any]:
         if not self._has_state:
             return self.call(inputs, time), None
-        result = self.call(inputs, time, state=state)
-        if not isinstance(result, tuple) or len(result) != 2:
-            raise DesignError("A function with a state must return (outputs, next state)")
-        return result
+        return outputs_and_state(self.call(inputs, time, state=state))
 
     def output(self, state: tuple[Any, Any], inputs: Signals, time: float) -> Outputs:
         values = state[0]
@@ -104,6 +113,12 @@ class FunctionBlock(Block):
 
     def update(self, state: tuple[Any, Any], inputs: Signals, time: float) -> Any:
         return state[1]
+
+
+def outputs_and_state(result: Any) -> tuple[Any, Any]:
+    if not isinstance(result, tuple) or len(result) != 2:
+        raise DesignError("A function with a state must return (outputs, next state)")
+    return result
 
 
 def block(

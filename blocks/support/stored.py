@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -55,6 +56,7 @@ def load_dataset(path: str | PathLike[str]) -> xr.Dataset:
         raise DataError(f"{path} is damaged, or is not a NetCDF-4 file") from error
 
 
+@cache
 def package_version() -> str:
     try:
         return metadata.version("wfcontrol")
