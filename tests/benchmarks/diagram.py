@@ -1,4 +1,4 @@
-"""linear loops against forced_response, and three nonlinear blocks against interconnect; a sample"""
+"""one sample of linear loops, and of loops of three nonlinear blocks"""
 
 import control
 import numpy as np
@@ -67,46 +67,47 @@ def linear(label, parts, systems, samples=SAMPLES):
     report(peer, theirs / samples, ours / samples, 5)
 
 
-# A controller, an actuator and a pendulum: name, input, output, next state, output's value.
-NONLINEAR = [
-    ("controller", ["r", "y"], "u", lambda x, r, y: x + DT * (r - y), lambda x: np.tanh(0.3 * x)),
-    ("actuator", ["u"], "v", lambda x, u: x + DT * np.tanh(u - x), lambda x: x),
-    ("plant", ["v"], "y", lambda x, v: x + DT * (v - np.sin(x)), lambda x: x),
-]
+class Dynamic(blocks.Block):
+    """Its output is its one state."""
 
-
-class Nonlinear(blocks.Block):
-    def __init__(self, name, inputs, output, advance, observe):
-        self.name, self.dt, self.advance, self.observe, self.y = name, DT, advance, observe, output
+    def __init__(self, inputs, output, advance):
+        self.dt, self.advance, self.signal = DT, advance, output
         self.inputs, self.outputs = inputs, [blocks.Port(output, 1, feedthrough=False)]
 
     def initial_state(self, rng):
         return np.zeros(1)
 
     def output(self, state, inputs, time):
-        return {self.y: self.observe(state)}
+        return {self.signal: state}
 
     def update(self, state, inputs, time):
-        return self.advance(state, **inputs)
+        return self.advance(state, *inputs.values())
 
 
-def as_nlsys(name, inputs, output, advance, observe):
-    def update(t, x, u, parameters):
-        return advance(x, *u)
+def dynamic(inputs, output, advance):
+    """Our block and the peer's system, from one function."""
+    ports = {"inputs": inputs, "outputs": output, "states": 1, "dt": DT}
+    theirs = control.nlsys(lambda t, x, u, _: advance(x, *u), lambda t, x, u, _: x, **ports)
+    return Dynamic(inputs, output, advance), theirs
 
-    names = {"name": name, "inputs": inputs, "outputs": output}
-    return control.nlsys(update, lambda t, x, u, parameters: observe(x), states=1, dt=DT, **names)
+
+def static(inputs, output, function):
+    theirs = control.nlsys(
+        None, lambda t, x, u, _: function(*u), inputs=inputs, outputs=output, dt=DT
+    )
+    return blocks.block(output, dt=DT)(function), theirs
 
 
-def nonlinear(samples=NONLINEAR_SAMPLES):
+def nonlinear(label, pairs, samples=NONLINEAR_SAMPLES):
+    parts, systems = zip(*pairs, strict=True)
     times = DT * np.arange(samples)
     r = 0.5 * np.sin(times / 20)
-    peer = control.interconnect([as_nlsys(*each) for each in NONLINEAR], inplist="r", outlist="y")
+    peer = control.interconnect(list(systems), inplist="r", outlist="y")
     theirs, expected = timed(lambda: control.input_output_response(peer, times, r).outputs)
-    loop = blocks.Diagram([blocks.Source("r", (times, r)), *(Nonlinear(*x) for x in NONLINEAR)])
-    ours, run = timed(lambda: blocks.simulate(loop, times[-1]))
+    loop = blocks.Diagram([blocks.Source("r", (times, r)), *parts])
+    ours, run = timed(lambda: blocks.simulate(loop, times[-1]), 10)
     np.testing.assert_allclose(run["y"], np.ravel(expected), atol=1e-12)
-    report("three nonlinear blocks; control.interconnect", theirs / samples, ours / samples, 10)
+    report(f"{label}; control.interconnect", theirs / samples, ours / samples, 10)
 
 
 def main():
@@ -114,4 +115,12 @@ def main():
         linear("three systems", *three_systems(states))
     for delay in (5, 200):
         linear("PID, delay and noise", *pid_loop(delay))
-    nonlinear()
+
+    plant = dynamic(["v"], "y", lambda x, v: 0.9 * x + np.tanh(v))
+    controller = static(["r", "y"], "u", lambda r, y: np.tanh(r - y))
+    actuator = static(["u"], "v", lambda u: np.sin(u))
+    nonlinear("two static blocks and a plant", [controller, actuator, plant])
+    # Without feedthrough the peer need not iterate, and the blocks' own arithmetic weighs most.
+    controller = dynamic(["r", "y"], "u", lambda x, r, y: np.tanh(r - y))
+    actuator = dynamic(["u"], "v", lambda x, u: np.sin(u))
+    nonlinear("three blocks with a state", [controller, actuator, plant])
