@@ -6,6 +6,7 @@ from blocks.analysis.observability import Coverage, controllability, observabili
 from blocks.analysis.reduction import Balanced, reduce
 from blocks.analysis.response import FrequencyResponse, GangOfFour, frequency_response, gang_of_four
 from blocks.analysis.robustness import Robustness, robustness
+from blocks.analysis.steps.figures import StepInfo
 from blocks.analysis.transient import PolesAndZeros, StepResponse, poles_and_zeros, step_response
 from blocks.design.identification.experiment import Identification
 from blocks.design.identification.identify import identify
@@ -42,6 +43,7 @@ from blocks.library.static import DeadBand, Gain, Saturation, Sum
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel
 from blocks.linear.model_file import load_model
+from blocks.linear.resampling import resample
 from blocks.linear.transfer import Transfer
 from blocks.support.angles import angle_difference, circular_mean, wrap_compass
 from blocks.support.errors import DataError, DataWarning, DesignError, SimulationError, WiringError
@@ -95,6 +97,7 @@ __all__ = [
     "SolverStatus",
     "Source",
     "Step",
+    "StepInfo",
     "StepResponse",
     "Stepper",
     "Sum",
@@ -118,6 +121,7 @@ __all__ = [
     "observability",
     "poles_and_zeros",
     "reduce",
+    "resample",
     "robustness",
     "roll_off_weight",
     "sensitivity_weight",

@@ -5,12 +5,15 @@ import warnings
 import control
 import cvxpy as cp
 import numpy as np
+import piqp
 from scipy import sparse
 
 import wfcontrol as wfc
 from tests.benchmarks.timing import report, timed_steps
 
-HORIZON, STEPS, LIMIT, RATE, MOVE_WEIGHT = 10, 12, 0.3, 0.1, 0.5
+HORIZON, STEPS, LIMIT, RATE, MOVE_WEIGHT = 10, 30, 0.3, 0.1, 0.5
+# The gusts (m/s) under which the plan touches no limit, some, and hundreds.
+CALM, GUSTY, STORMY = 0.01, 0.2, 1.0
 
 
 def wake_model():
@@ -56,21 +59,49 @@ def rebuilt_controller(A, B, C):
     return move
 
 
-def looped_controller(A, B, C):
-    """cvxpy as its own control example writes it, one time step after another."""
+def piqp_controller(A, B, C):
+    """Sparse PIQP on the condensed problem, set up once, with bounds and two-sided rows."""
+    (p, _), m, eye = C.shape, B.shape[1], sparse.eye_array
+    seen = [C]
+    for _ in range(HORIZON):
+        seen.append(seen[-1] @ A)
+    free = sparse.vstack(seen[1:], format="csr")
+    forced = sum(sparse.kron(eye(HORIZON, k=-k), seen[k] @ B) for k in range(HORIZON)).tocsr()
+    forced.eliminate_zeros()
+    # An error that no input reaches is a constant.
+    reached = np.flatnonzero(np.diff(forced.indptr))
+    free, forced, p, size = free[reached], forced[reached], len(reached), HORIZON * m
+    steps = (eye(size) - eye(size, k=-m)).tocsr()
+    cost, rate = np.zeros(size + p), np.full(size - m, RATE)
+    upper = np.append(np.full(size, LIMIT), np.full(p, np.inf))
+    solver, lower = piqp.SparseSolver(), -upper
+    solver.setup(
+        sparse.csc_matrix(sparse.block_diag([MOVE_WEIGHT * steps.T @ steps, eye(p)])),
+        cost,
+        sparse.csc_matrix(sparse.hstack([-forced, eye(p)])),
+        np.zeros(p),
+        sparse.csc_matrix(sparse.hstack([steps[m:], sparse.csr_array((size - m, p))])),
+        *(-rate, rate, lower, upper),
+    )
 
     def move(x0, last):
-        x, u = cp.Variable((len(x0), HORIZON + 1)), cp.Variable((len(last), HORIZON))
-        cost, rules = 0, [x[:, 0] == x0]
-        for k in range(HORIZON):
-            change = u[:, k] - (u[:, k - 1] if k else last)
-            cost += cp.sum_squares(C @ x[:, k + 1]) + MOVE_WEIGHT * cp.sum_squares(change)
-            rules += [x[:, k + 1] == A @ x[:, k] + B @ u[:, k]]
-            rules += [u[:, k] <= LIMIT, u[:, k] >= -LIMIT, change <= RATE, change >= -RATE]
-        cp.Problem(cp.Minimize(cost), rules).solve(cp.PIQP)
-        return u.value[:, 0]
+        cost[:m] = -MOVE_WEIGHT * last
+        lower[:m], upper[:m] = np.maximum(last - RATE, -LIMIT), np.minimum(last + RATE, LIMIT)
+        solver.update(c=cost, b=free @ x0, x_l=lower, x_u=upper)
+        assert solver.solve() == piqp.PIQP_SOLVED
+        plan = solver.result.x[:size].reshape(HORIZON, m)
+        move.plans.append(np.vstack([last, plan]))
+        return plan[0].copy()
 
+    move.plans = []
     return move
+
+
+def active_limits(plans):
+    """The median number in a plan."""
+    plans = np.array(plans)
+    at_limits = np.abs(plans[:, 1:]) > LIMIT - 1e-6, np.abs(np.diff(plans, axis=1)) > RATE - 1e-6
+    return int(np.median(np.sum(at_limits, axis=(0, 2, 3))))
 
 
 def do_mpc_controller(A, B, C):
@@ -103,8 +134,8 @@ def do_mpc_controller(A, B, C):
     return lambda x0, last: last + mpc.make_step(np.concatenate([x0, last])).ravel()
 
 
-def closed_loop(controller, A, B):
-    gusts = 0.2 * np.random.default_rng(0).standard_normal((STEPS, A.shape[0]))
+def closed_loop(controller, A, B, strength):
+    gusts = strength * np.random.default_rng(0).standard_normal((STEPS, A.shape[0]))
     x, u = np.zeros(A.shape[0]), np.zeros(B.shape[1])
 
     def step(k):
@@ -118,16 +149,21 @@ def closed_loop(controller, A, B):
 
 def main():
     A, B, C = wake_model()
-    ours, moves = closed_loop(our_controller(A, B, C), A, B)
-    assert np.isclose(np.abs(moves).max(), LIMIT), "the limits must act"
-    for name, peer, target in [
-        ("do-mpc", do_mpc_controller, 30),
-        ("cvxpy rebuilt, step by step", looped_controller, 10),
-        ("cvxpy rebuilt, vectorised", rebuilt_controller, 10),
-    ]:
-        theirs, expected = closed_loop(peer(A, B, C), A, B)
-        np.testing.assert_allclose(moves, expected, atol=5e-4)
-        report(name, theirs, ours, target)
-    changing, same = closed_loop(our_controller(A, B, C, scheduled=True), A, B)
-    np.testing.assert_allclose(same, moves, atol=5e-4)
+    for strength, peers in {
+        CALM: [("do-mpc", do_mpc_controller, 300)],
+        GUSTY: [("do-mpc", do_mpc_controller, 30), ("cvxpy rebuilt", rebuilt_controller, 10)],
+        STORMY: [],
+    }.items():
+        direct = piqp_controller(A, B, C)
+        theirs, expected = closed_loop(direct, A, B, strength)
+        ours, moves = closed_loop(our_controller(A, B, C), A, B, strength)
+        np.testing.assert_allclose(moves, expected, atol=1e-4)
+        print(f"  with {active_limits(direct.plans)} limits active")
+        report("PIQP directly", theirs, ours, round(1 / 1.3, 2))
+        for name, peer, target in peers:
+            theirs, expected = closed_loop(peer(A, B, C), A, B, strength)
+            np.testing.assert_allclose(moves, expected, atol=5e-4)
+            report(name, theirs, ours, target)
+    changing, same = closed_loop(our_controller(A, B, C, scheduled=True), A, B, STORMY)
+    np.testing.assert_allclose(same, moves, atol=1e-6)
     print(f"  ours with a new model at every step: {changing * 1e3:.3g} ms")

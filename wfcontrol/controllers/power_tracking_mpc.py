@@ -12,7 +12,8 @@ from blocks.library.filters import LowPass
 from blocks.library.mpc.block import MPC
 from blocks.library.mpc.plan import Plan
 from blocks.support.errors import DesignError
-from blocks.support.numbers import count, positive
+from blocks.support.lengths import in_steps, takes_lengths
+from blocks.support.numbers import positive
 from wfcontrol.controllers.power_trim import PowerTrim, trim_blocks
 from wfcontrol.models.dispatch_model import DispatchModel
 from wfcontrol.models.flow_predictor import FlowPredictor
@@ -38,8 +39,8 @@ class PowerTrackingMPC(Diagram):
     ----------
     model
         The same predictor as the estimator's.
-    horizon
-        In the model's samples.
+    horizon_steps, horizon_time
+        The horizon, in the model's samples or in seconds. `horizon` is `horizon_steps`.
     move_weight
         The price of a relative change of power, against a relative departure of thrust.
     evenness
@@ -67,11 +68,14 @@ class PowerTrackingMPC(Diagram):
     4.0
     """
 
+    @takes_lengths("horizon")
     def __init__(
         self,
         model: FlowPredictor,
-        horizon: int = 10,
+        horizon: int | None = 10,
         *,
+        horizon_steps: int | None = None,
+        horizon_time: float | None = None,
         move_weight: float = 0.2,
         evenness: float = 0.3,
         reserve: float = 0.0,
@@ -93,7 +97,7 @@ class PowerTrackingMPC(Diagram):
         thrust = power / speed * 1.5
         planner = MPC(
             dispatch.nominal(),
-            count(horizon, "The horizon (in samples)"),
+            in_steps("horizon", horizon, horizon_steps, horizon_time, model.dt),
             weights={
                 "farm_power": _TRACKING_WEIGHT * len(farm) / power.sum() ** 2,
                 "excess_thrust": 1 / thrust**2,

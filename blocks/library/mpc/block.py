@@ -14,16 +14,18 @@ from numpy.typing import ArrayLike
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.mpc.goals import Goals
-from blocks.library.mpc.prediction import roll_out
+from blocks.library.mpc.prediction import Situation, roll_out
 from blocks.library.mpc.status import SolverStatus
 from blocks.library.scheduling import ModelSchedule, dynamic_model
 from blocks.linear.model import LinearModel
+from blocks.support.angles import wrapped
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
     from blocks.library.mpc.plan import Plan
-    from blocks.library.mpc.solver import Solver
+    from blocks.library.mpc.solving.solver import Solver
 
 
 @dataclass
@@ -57,24 +59,30 @@ class MPC(Block):
     ----------
     model
         A python-control system or a `LinearModel`.
-    horizon
-        In samples.
+    horizon_steps, horizon_time
+        The horizon, in samples or in seconds. `horizon` is `horizon_steps`.
     weights, move_weights
-        A number, or one per element. Inputs and outputs take `weights`.
+        A number, one per element, or a matrix. Inputs and outputs take `weights`.
+    terminal
+        A cost on the last state, in place of that on the last outputs: "lqr" for all that is still
+        to come under the LQR of the same weights, or a matrix. As in an LQR, states and inputs then
+        count from the steady values that hold the references.
     references
         In place of the default (the signal `y_reference`; for an input, its operating point):
         the name of another signal, or a constant.
     limits
         (lower, upper), with None for an open side. Hard on inputs, soft on outputs.
     rate_limits
-        The fastest change of an input, per second. Hard.
+        The fastest change of an input, per second, or (lower, upper) as in (-0.1, 0.3). Hard.
     disturbances
         The inputs of the model that are measured and not manipulated.
     preview
         The references and disturbances whose future is known; True for all. They come from a
         `Source`, or as a trajectory of horizon + 1 steps. The others are held.
+    control_horizon_steps, control_horizon_time
+        For how many samples, or seconds, the inputs may move. After that they are held.
     blocking
-        How many samples each free move lasts. The last one lasts to the end.
+        In place of that, how many samples each free move lasts. The last one lasts to the end.
     offset_free
         The measured outputs, or True for the weighted ones. What the model gets wrong about
         them and about the state is taken to persist, which removes steady offsets.
@@ -89,9 +97,11 @@ class MPC(Block):
     limit_penalty
         The price of passing a soft limit, relative to the heaviest weight.
     scales
-        The typical change of a signal, where its limits and operating point do not show it.
+        The typical change of a signal, at which `limit_penalty` compares the two. By default that
+        follows from the limits, the operating point and the weights.
     solver_options
-        Passed to cvxpy's `solve`. The default solver is PIQP, or Clarabel beyond a QP.
+        Passed to cvxpy's `solve`. The default solver is PIQP, or Clarabel beyond a QP. Whichever
+        it is, its solution is checked before it is called optimal.
     dt
         Sample period (s), for a continuous model.
 
@@ -100,24 +110,30 @@ class MPC(Block):
     >>> import control
     >>> from blocks import Diagram, Linear, Source, simulate
     >>> tank = control.ss(1, 1, 1, 0, dt=1, inputs="flow", outputs="level")
-    >>> mpc = MPC(tank, horizon=5, weights={"level": 1}, limits={"flow": (-1, 1)}, state="level")
+    >>> mpc = MPC(tank, 5, weights={"level": 1}, limits={"flow": (-1, 1)}, state="level")
     >>> run = simulate(Diagram([Source("level_reference", 2.5), mpc, Linear(tank)]), duration=4)
     >>> run["level"].values.round(3)
     array([0. , 1. , 2. , 2.5, 2.5])
     """
 
+    @takes_lengths("horizon", "control_horizon")
     def __init__(
         self,
         model: Any,
-        horizon: int,
+        horizon: int | None = None,
         *,
+        horizon_steps: int | None = None,
+        horizon_time: float | None = None,
         weights: Mapping[str, ArrayLike] | None = None,
         move_weights: Mapping[str, ArrayLike] | None = None,
+        terminal: str | ArrayLike | None = None,
         references: Mapping[str, str | ArrayLike] | None = None,
         limits: Mapping[str, tuple[Any, Any]] | None = None,
-        rate_limits: Mapping[str, ArrayLike] | None = None,
+        rate_limits: Mapping[str, Any] | None = None,
         disturbances: Iterable[str] = (),
         preview: bool | Iterable[str] = False,
+        control_horizon_steps: int | None = None,
+        control_horizon_time: float | None = None,
         blocking: Sequence[int] | None = None,
         offset_free: bool | Iterable[str] = False,
         offset_time: float | None = None,
@@ -130,10 +146,20 @@ class MPC(Block):
         dt: float | None = None,
     ) -> None:
         self.model = model = dynamic_model(model, dt, "An MPC")
-        self.dt = model.dt
+        self.dt = dt = model.dt or 1.0
+        steps = in_steps("horizon", horizon, horizon_steps, horizon_time, dt)
+        if control_horizon_steps is not None or control_horizon_time is not None:
+            moves = in_steps(
+                "control_horizon", None, control_horizon_steps, control_horizon_time, dt
+            )
+            if blocking is not None:
+                raise DesignError("Give a control horizon or blocking, not both")
+            if moves > steps:
+                raise DesignError(f"The control horizon of {moves} samples is beyond the {steps}")
+            blocking = [1] * moves
         self._goals = Goals(
             model,
-            horizon=horizon,
+            horizon=steps,
             weights=weights or {},
             move_weights=move_weights or {},
             references=references or {},
@@ -142,10 +168,16 @@ class MPC(Block):
             disturbances=disturbances,
             preview=preview,
             blocking=blocking,
+            terminal=terminal,
             limit_penalty=limit_penalty,
             scales=scales or {},
             customize=customize,
         )
+        if schedule and self._goals.centres:
+            raise DesignError(
+                f"'{next(iter(self._goals.centres))}' is a compass angle, which a scheduled MPC "
+                "cannot follow round. Plan in relative angles."
+            )
         self._state = state if model.order else None
         self._schedule = ModelSchedule(model, schedule, same_order=self._state is not None)
         self._solver_options = dict(solver_options or {})
@@ -155,12 +187,12 @@ class MPC(Block):
         measured = [offset_free] if isinstance(offset_free, str) else list(offset_free)
         require_known(measured, model.rows, "offset_free")
         self._measured = [port for port in model.outputs if port.name in measured]
-        samples = 5.0 if offset_time is None else positive(offset_time, "offset_time") / model.dt
+        samples = 5.0 if offset_time is None else positive(offset_time, "offset_time") / dt
         self._offset_weight = -math.expm1(-1 / samples)
         self._declare_ports([port for port, _ in self._new_solver().problem.signals.values()])
 
     def _new_solver(self) -> Solver:
-        from blocks.library.mpc.solver import Solver  # cvxpy takes a second to import.
+        from blocks.library.mpc.solving.solver import Solver  # cvxpy takes a second to import.
 
         varies = self._schedule.varies
         return Solver(self._goals, self.model, model_varies=varies, options=self._solver_options)
@@ -168,7 +200,9 @@ class MPC(Block):
     def _declare_ports(self, signals: Iterable[Port]) -> None:
         goals, steps = self._goals, self._goals.horizon + 1
         read = [Port(self._state, self.model.order)] if self._state else []
-        read += [*signals, *(goals.read_port(port, port.name) for port in goals.disturbances)]
+        given = goals.read_ports()
+        references = len(given) - len(goals.disturbances)
+        read += [*given[:references], *signals, *given[references:]]
         direct = {port.name: port for port in self._schedule.with_own_ports(read)}
         for port in read:
             if port.shape != direct[port.name].shape:
@@ -187,33 +221,32 @@ class MPC(Block):
 
     def initial_state(self, rng: np.random.Generator) -> _Memory:
         goals, model = self._goals, self.model
-        solver = self._new_solver()
-        solver.compile()
         start = np.clip(model.u0[goals.control_columns], goals.lower, goals.upper)
         held = np.tile(start, (goals.horizon + 1, 1))
-        return _Memory(solver, model, start, held, np.zeros(1), np.zeros(len(model.y0)))
+        state = _Memory(
+            self._new_solver(), model, start, held, np.zeros(1), np.zeros(len(model.y0))
+        )
+        at_rest = {port.name: np.zeros(port.shape) for port in self.inputs}
+        state.solver.compile(self._situation(state, at_rest))
+        return state
 
     def prepare(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
         started, goals = perf_counter(), self._goals
-        state.model = model = self._schedule.model_at(inputs, time)
-        x = inputs[self._state] if self._state else model.x0
-        if state.expected_state is not None:
-            state.state_offset = self._averaged(state.state_offset, x - state.expected_state)
+        state.model = self._schedule.model_at(inputs, time)
+        if self._state and state.expected_state is not None:
+            error = inputs[self._state] - state.expected_state
+            state.state_offset = self._averaged(state.state_offset, error)
+        now = self._situation(state, inputs)
 
-        def predict(controls: Array) -> dict[str, Array]:
-            u = self._model_inputs(controls, inputs)
-            return roll_out(model, x, u, state.state_offset, state.output_offset)
-
-        status, controls = state.solver.solve(
-            model, state.previous, predict(state.previous), inputs
-        )
-        if controls is None:
-            controls = np.vstack([state.controls[1:], state.controls[-1:]])
-        # The solver keeps limits to its tolerance only, and a shifted plan may not keep them.
-        reach = state.previous - goals.largest_move, state.previous + goals.largest_move
-        controls[0] = np.clip(np.clip(controls[0], *reach), goals.lower, goals.upper)
-        state.controls = controls
-        state.outputs = self._report(controls, predict(controls), status)
+        status, plan = state.solver.solve(now)
+        controls, shifts = plan or (np.vstack([state.controls[1:], state.controls[-1:]]), None)
+        # The solver keeps limits to rounding only, and a shifted plan may not keep them.
+        reach = state.previous - goals.largest_fall, state.previous + goals.largest_rise
+        controls[0] = controls[0].clip(*reach).clip(goals.lower, goals.upper)
+        state.controls, u = controls, goals.model_inputs(controls, now.signals)
+        kept = state.solver.problem.kept
+        predicted = _bounded(now, u) if shifts is None else roll_out(now, u, kept, shifts)
+        state.outputs = self._report(controls, predicted, status)
         state.outputs["solve_time"] = perf_counter() - started
         return state
 
@@ -221,18 +254,17 @@ class MPC(Block):
         return state.outputs
 
     def update(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
-        goals, model = self._goals, state.model
-        applied = np.concatenate([inputs[f"{port.name}_applied"] for port in goals.controls])
+        goals, model, now = self._goals, state.model, self._situation(state, inputs)
+        applied = np.concatenate([now.signals[f"{port.name}_applied"] for port in goals.controls])
         applied = np.where(np.isnan(applied), state.controls[0], applied)
-        state.previous = np.clip(applied, goals.lower, goals.upper)
+        state.previous = applied.clip(goals.lower, goals.upper)
         if self._measured:
-            x = inputs[self._state] if self._state else model.x0
-            u = self._model_inputs(applied, inputs)[0]
-            errors, y = np.full(len(model.y0), np.nan), model.observe(x, u)
+            u = goals.model_inputs(applied, now.signals)[0]
+            errors, y = np.full(len(model.y0), np.nan), model.observe(now.state, u)
             for port in self._measured:
-                errors[model.rows[port.name]] = inputs[port.name] - y[model.rows[port.name]]
+                errors[model.rows[port.name]] = now.signals[port.name] - y[model.rows[port.name]]
             state.output_offset = self._averaged(state.output_offset, errors)
-            state.expected_state = model.next_state(x, u) if self._state else None
+            state.expected_state = model.next_state(now.state, u) if self._state else None
         return state
 
     def linear_form(self, state: _Memory, inputs: Signals, time: float) -> LinearModel:
@@ -257,25 +289,30 @@ class MPC(Block):
     def _averaged(self, old: Array, new: Array) -> Array:
         return np.where(np.isnan(new), old, old + self._offset_weight * (new - old))
 
-    def _model_inputs(self, controls: Array, inputs: Signals) -> Array:
-        """All inputs of the model as (row, input). One row of a signal stands for all."""
-        goals = self._goals
-        u = np.empty((goals.horizon + 1, len(self.model.u0)))
-        u[:, goals.control_columns] = controls
-        for port in goals.disturbances:
-            u[:, self.model.columns[port.name]] = inputs[port.name]
-        return u
+    def _situation(self, state: _Memory, inputs: Signals) -> Situation:
+        if self._goals.centres:
+            inputs = {name: self._goals.unwrapped(name, value) for name, value in inputs.items()}
+        x = inputs[self._state] if self._state else state.model.x0
+        offsets = state.state_offset, state.output_offset
+        return Situation(state.model, x, state.previous, *offsets, inputs)
 
     def _report(
         self, controls: Array, predicted: Mapping[str, Array], status: SolverStatus
     ) -> dict[str, Any]:
+        goals = self._goals
+        plans = {name: controls[:, columns] for name, columns in goals.control_slices.items()}
+        plans |= {name: predicted[name] for name in self.model.rows}
         outputs: dict[str, Any] = {"solver_status": int(status)}
-        for name, columns in self._goals.control_slices.items():
-            outputs[name], outputs[f"{name}_plan"] = controls[0, columns], controls[:, columns]
-        for name in self.model.rows:
-            outputs[f"{name}_plan"] = predicted[name]
-        for name in self._goals.soft_limited:
-            lower, upper = self._goals.limits[name]
-            beyond = np.maximum(lower - predicted[name], predicted[name] - upper)
+        for name in goals.soft_limited:
+            lower, upper = goals.limits[name]
+            beyond = np.maximum(lower - plans[name], plans[name] - upper)
             outputs[f"{name}_slack"] = np.maximum(beyond.max(axis=0), 0.0)
-        return outputs
+        for name, rows in plans.items():
+            outputs[f"{name}_plan"] = wrapped(rows, name in goals.centres)
+        return outputs | {name: outputs[f"{name}_plan"][0] for name in goals.control_slices}
+
+
+def _bounded(now: Situation, inputs: Array) -> dict[str, Array]:
+    """The model run freely. If that overflows, the status reports the failure, not the plan."""
+    predicted = roll_out(now, inputs, np.zeros(0, int), np.zeros((len(inputs) - 1, 0)))
+    return {name: np.nan_to_num(rows) for name, rows in predicted.items()}

@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from blocks.interface.port import Port
+from blocks.library.mpc.weights import weight_matrix
 from blocks.linear.model import LinearModel, port_slices
+from blocks.support.angles import angle_difference
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, bounds, count, positive, vector
 
@@ -29,11 +32,12 @@ class Goals:
         disturbances: Iterable[str],
         preview: bool | Iterable[str],
         blocking: Sequence[int] | None,
+        terminal: Any,
         limit_penalty: float,
         scales: Mapping[str, Any],
         customize: Callable[[Any], None] | None,
     ) -> None:
-        self.horizon = count(horizon, "The horizon (in samples)")
+        self.horizon = horizon
         self.limit_penalty = positive(limit_penalty, "limit_penalty")
         self.customize = customize
         measured = _names(disturbances)
@@ -43,9 +47,9 @@ class Goals:
         if not self.controls:
             raise DesignError("Every input is a disturbance, so the MPC has nothing to move")
         for port in (*model.inputs, *model.outputs):
-            if port.compass:
+            if port.steps:
                 raise DesignError(
-                    f"An MPC plans in relative angles, but '{port.name}' is a compass"
+                    f"The model's '{port.name}' is a trajectory. Give the MPC a model without it."
                 )
         for name in set(model.columns) & set(model.rows):
             raise DesignError(f"The model has both an input and an output named '{name}'")
@@ -54,20 +58,28 @@ class Goals:
 
         self.ports = {port.name: port for port in (*self.controls, *model.outputs)}
         controls = {port.name: port for port in self.controls}
-        self.weights = _by_name(weights, self.ports, "weights")
-        self.move_weights = _by_name(move_weights, controls, "move_weights")
-        self.scales = _by_name(scales, self.ports, "scales", above_zero=True)
-        rates = _by_name(rate_limits, controls, "rate_limits", above_zero=True)
-        self.largest_move = self.per_control(rates, np.inf) * (model.dt or 1.0)
-        require_known(limits, self.ports, "limits")
-        self.limits = {
-            name: bounds(pair, f"The limits of '{name}'", self.ports[name].width)
-            for name, pair in limits.items()
-        }
+        self.weights = _by_name(weights, self.ports, "weights", weight_matrix)
+        self.move_weights = _by_name(move_weights, controls, "move_weights", weight_matrix)
+        self.tracked = [name for name in self.weights if name in model.rows]
+        self.scales = _by_name(scales, self.ports, "scales", _above_zero)
+        rates = _by_name(rate_limits, controls, "rate_limits", _fall_and_rise)
+        self.largest_fall, self.largest_rise = (
+            self.per_control({n: pair[side] for n, pair in rates.items()}, np.inf) * (model.dt or 1)
+            for side in (0, 1)
+        )
+        self.centres = _compass_centres(model)
+        self.limits = _by_name(limits, self.ports, "limits", lambda pair, *_: pair)
+        for name, pair in self.limits.items():
+            what, size = f"The limits of '{name}'", self.ports[name].width
+            if name in self.centres and isinstance(pair, tuple | list):
+                pair = [
+                    p if p is None else self.unwrapped(name, vector(p, what, size)) for p in pair
+                ]
+            self.limits[name] = bounds(pair, what, size)
         self.lower = self.per_control({n: pair[0] for n, pair in self.limits.items()}, -np.inf)
         self.upper = self.per_control({n: pair[1] for n, pair in self.limits.items()}, np.inf)
         self.soft_limited = [name for name in self.limits if name in model.rows]
-        if not customize and not any(weight.any() for weight in self.weights.values()):
+        if not customize and terminal is None and not any(w.nnz for w in self.weights.values()):
             raise DesignError(f"The MPC has no goal. Give weights=, on any of {list(self.ports)}.")
 
         self.references = self._references(references, model)
@@ -77,6 +89,10 @@ class Goals:
         )
         require_known(self.previewed, signals, "preview")
         self.move_of_row = _move_of_row(blocking, self.horizon)
+        self.move_count = int(self.move_of_row[-1]) + 1
+        self.terminal = _terminal(terminal, model.order)
+        self.steady_inputs = [n for n in controls if n in self.weights and n not in references]
+        self._columns, self._inputs = model.columns, len(model.u0)
 
     def _references(self, given: Mapping[str, Any], model: LinearModel) -> dict[str, str | Array]:
         """For each weighted signal, the name of the signal that it follows, or a constant."""
@@ -86,7 +102,11 @@ class Goals:
             default = f"{name}_reference" if name in model.rows else model.u0[model.columns[name]]
             value, size = given.get(name, default), self.ports[name].width
             what = f"The reference of '{name}'"
-            result[name] = value if isinstance(value, str) else vector(value, what, size)
+            if not isinstance(value, str):
+                value = self.unwrapped(name, vector(value, what, size))
+            elif name in self.centres:
+                self.centres.setdefault(value, self.centres[name])
+            result[name] = value
         return result
 
     def per_control(self, values: Mapping[str, Array], default: float) -> Array:
@@ -95,10 +115,43 @@ class Goals:
             [values.get(p.name, np.full(p.width, default)) for p in self.controls]
         )
 
-    def read_port(self, port: Port, name: str) -> Port:
-        """The input through which the MPC reads a reference or a disturbance."""
-        steps = self.horizon + 1 if name in self.previewed else None
-        return port.like(name, steps=steps, compass=False)
+    def control_weight(self, weights: Mapping[str, Any]) -> sparse.csr_array:
+        """One matrix over all manipulated inputs."""
+        blocks = [weights.get(p.name, sparse.csr_array((p.width, p.width))) for p in self.controls]
+        return sparse.csr_array(sparse.block_diag(blocks))
+
+    def read_ports(self) -> list[Port]:
+        """The inputs through which the MPC reads its references and disturbances."""
+        named = [(self.ports[n], r) for n, r in self.references.items() if isinstance(r, str)]
+        return [
+            port.like(
+                name,
+                steps=self.horizon + 1 if name in self.previewed else None,
+                compass=bool(port.compass),
+            )
+            for port, name in (*named, *((port, port.name) for port in self.disturbances))
+        ]
+
+    def unwrapped(self, name: str, values: Array) -> Array:
+        """A compass angle within half a turn of its operating point; anything else as it is."""
+        if (centre := self.centres.get(name)) is None:
+            return values
+        return centre + angle_difference(values, centre)
+
+    def model_inputs(self, controls: Array, signals: Mapping[str, Array]) -> Array:
+        """All inputs of the model as (row, input). One row of a signal stands for all."""
+        u = np.empty((self.horizon + 1, self._inputs))
+        u[:, self.control_columns] = controls
+        for port in self.disturbances:
+            u[:, self._columns[port.name]] = signals[port.name]
+        return u
+
+    def reference_rows(self, signals: Mapping[str, Array]) -> dict[str, Array]:
+        """For each weighted signal, as (row, element)."""
+        rows = {name: np.empty((self.horizon + 1, self.ports[name].width)) for name in self.weights}
+        for name, reference in self.references.items():
+            rows[name][:] = signals[reference] if isinstance(reference, str) else reference
+        return rows
 
 
 def _names(names: Iterable[str]) -> list[str]:
@@ -106,16 +159,49 @@ def _names(names: Iterable[str]) -> list[str]:
 
 
 def _by_name(
-    values: Mapping[str, Any], ports: Mapping[str, Port], what: str, *, above_zero: bool = False
-) -> dict[str, Array]:
+    values: Mapping[str, Any],
+    ports: Mapping[str, Port],
+    what: str,
+    checked: Callable[[Any, str, int], Any],
+) -> dict[str, Any]:
     if not isinstance(values, Mapping):
         raise DesignError(f"{what} must be a dict by signal name, over {list(ports)}")
     require_known(values, ports, what)
-    result = {n: vector(v, f"{what}['{n}']", ports[n].width) for n, v in values.items()}
-    for name, value in result.items():
-        if (value <= 0).any() if above_zero else (value < 0).any():
-            raise DesignError(f"{what}['{name}'] must be {'positive' if above_zero else '>= 0'}")
+    return {n: checked(value, f"{what}['{n}']", ports[n].width) for n, value in values.items()}
+
+
+def _above_zero(value: Any, what: str, size: int) -> Array:
+    if ((result := vector(value, what, size)) <= 0).any():
+        raise DesignError(f"{what} must be positive")
     return result
+
+
+def _fall_and_rise(rate: Any, what: str, size: int) -> tuple[Array, Array]:
+    """A pair is (lower, upper) if it starts at or below zero; else it is one rate an element."""
+    if isinstance(rate, tuple | list) and len(rate) == 2:
+        is_open = any(side is None for side in rate)
+        if is_open or size != 2 or np.ndim(rate[0]) or vector(rate[0], what)[0] <= 0:
+            lower, upper = bounds(rate, what, size) if is_open or np.max(rate[0]) <= 0 else (1, 1)
+            if np.max(lower) > 0 or np.min(upper) < 0:
+                raise DesignError(
+                    f"{what} as a pair is (lower, upper) about zero, as in (-0.1, 0.3), not {rate}"
+                )
+            return -np.asarray(lower), np.asarray(upper)
+    return (both := _above_zero(rate, what, size)), both
+
+
+def _compass_centres(model: LinearModel) -> dict[str, Array]:
+    centres = {p.name: model.u0[model.columns[p.name]] for p in model.inputs if p.compass}
+    centres |= {f"{name}_applied": centre for name, centre in centres.items()}
+    return centres | {p.name: model.y0[model.rows[p.name]] for p in model.outputs if p.compass}
+
+
+def _terminal(terminal: Any, order: int) -> str | Array | None:
+    if terminal is None or (isinstance(terminal, str) and terminal == "lqr"):
+        return terminal
+    if isinstance(terminal, str | Mapping) or not order:
+        raise DesignError(f'terminal is "lqr" or a weight on the {order} states, not {terminal!r}')
+    return weight_matrix(terminal, "terminal", order).toarray()
 
 
 def _move_of_row(blocking: Sequence[int] | None, horizon: int) -> Array:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import cvxpy as cp
@@ -12,11 +13,17 @@ from scipy.sparse.linalg import splu
 
 from blocks.interface.port import Port
 from blocks.library.mpc.goals import Goals
-from blocks.library.mpc.prediction import output_matrices
+from blocks.library.mpc.plan import customized
+from blocks.library.mpc.prediction import Situation
 from blocks.library.mpc.problem import Problem
+from blocks.library.mpc.responses import states_to_keep
+from blocks.library.mpc.solving.parameter_map import ParameterMap
 from blocks.linear.model import LinearModel, port_slices
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
+
+_STATE, _PREVIOUS, _STATE_OFFSET, _OUTPUT_OFFSET = "(x)", "(u)", "(x offset)", "(y offset)"
+_PROBE = 2.0**100  # The problem is affine, and beside this its constants leave no rounding.
 
 
 def unconstrained_law(
@@ -45,16 +52,6 @@ def unconstrained_law(
     def zeros(size: int) -> sparse.csr_array:
         return sparse.csr_array((size, identity.shape[1]))
 
-    def model_inputs(control: Any, row: int) -> sparse.csr_array:
-        parts = []
-        for port in model.inputs:
-            if port.name in goals.control_slices:
-                parts.append(control[goals.control_slices[port.name]])
-            else:
-                first = row * port.width if port.name in goals.previewed else 0
-                parts.append(signals[port.name][first : first + port.width])
-        return sparse.vstack(parts, format="csr")
-
     x = signals[state] if state else zeros(n)
     state_offset = zeros(n)
     if "expected" in memory:
@@ -62,22 +59,13 @@ def unconstrained_law(
         state_offset = old + offset_weight * (x - memory["expected"] - old)
     offsets = {name: memory["output_offset"][rows] for name, rows in port_slices(measured).items()}
 
-    problem = Problem(goals, model, unconstrained=True)
-    free: dict[str, list[Any]] = {name: [] for name in problem.responses}
-    ahead = x
-    for row in range(goals.horizon + 1):
-        u = model_inputs(memory["previous"], row)
-        for name, rows in free.items():
-            C, D = output_matrices(model, name)
-            rows.append(C @ ahead + D @ u + offsets.get(name, zeros(C.shape[0])))
-        ahead = model.A @ ahead + model.B @ u + state_offset
-
-    leaves = [problem.previous, *(response.free for response in problem.responses.values())]
-    leaves += [leaf for _, leaf in problem.signals.values()]
-    values = [memory["previous"], *(row for rows in free.values() for row in rows)]
-    values += [signals[name] for name in problem.signals]
-    gain = problem.control_scale[:, None] * _first_move_gain(problem, leaves)
-    command = memory["previous"] + sparse.csr_array(gain @ sparse.vstack(values, format="csr"))
+    causes = {name: signals[name] for name in signals if not name.endswith("_applied")}
+    causes |= {_STATE: x, _PREVIOUS: memory["previous"], _STATE_OFFSET: state_offset}
+    causes[_OUTPUT_OFFSET] = sparse.vstack(
+        [zeros(0), *(offsets.get(port.name, zeros(port.width)) for port in model.outputs)]
+    )
+    shapes = {port.name: port.shape for port in inputs}
+    command = memory["previous"] + _first_move(goals, model, causes, shapes)
 
     applied = sparse.vstack(
         [
@@ -86,7 +74,9 @@ def unconstrained_law(
         ],
         format="csr",
     )
-    u = model_inputs(applied, 0)
+    present = {name: applied[rows] for name, rows in goals.control_slices.items()}
+    present |= {port.name: signals[port.name][: port.width] for port in goals.disturbances}
+    u = sparse.vstack([present[port.name] for port in model.inputs], format="csr")
     following = {"previous": applied, "state_offset": state_offset}
     following["expected"] = model.A @ x + model.B @ u
     if measured:
@@ -103,40 +93,47 @@ def unconstrained_law(
     )
 
 
-def _first_move_gain(problem: Problem, leaves: Sequence[Any]) -> Array:
-    """The derivative of the first move by the leaves, from the conditions for an optimum."""
-    first = problem.levels[: len(problem.control_scale)]
-    stacked = cp.hstack(list(leaves))
-    pinned, marker = cp.Parameter(stacked.size), cp.Parameter(first.size)
+def _first_move(
+    goals: Goals, model: LinearModel, causes: Mapping[str, Any], shapes: Mapping[str, Any]
+) -> sparse.csr_array:
+    """Its rows over what `causes` are rows over, from a probe of each element that varies."""
+    problem = customized(Problem(goals, model, states_to_keep(model, goals), unconstrained=True))
     equalities = [c for c in problem.constraints if isinstance(c, cp.constraints.Equality)]
-    qp = cp.Problem(cp.Minimize(problem.cost + marker @ first), [stacked == pinned, *equalities])
-    not_quadratic = DesignError("the cost added in `customize` is not quadratic")
-    if not qp.is_qp():
-        raise not_quadratic
+    posed = cp.Problem(cp.Minimize(problem.cost), equalities)
+    data = ParameterMap(posed, problem.unknowns) if posed.is_qp() and posed.is_dpp() else None
+    if data is None or not data.fixed_matrices or data.matrices()["F"].shape[0]:
+        raise DesignError("the cost added in `customize` is not quadratic")
+    controls = len(goals.control_columns)
+    adjoint = problem.scale[:controls, None] * _adjoint(data.matrices(), data.places[:controls])
+    values = {name: np.zeros(rows.shape[0]) for name, rows in causes.items()}
+    signals = {name: values[name].reshape(shapes[name]) for name in values if name in shapes}
+    now = Situation(
+        model, *(values[n] for n in (_STATE, _PREVIOUS, _STATE_OFFSET, _OUTPUT_OFFSET)), signals
+    )
 
-    def data(numbered: bool) -> dict[str, Any]:
-        for parameter in (pinned, marker):
-            parameter.value = numbered * np.arange(1.0, parameter.size + 1)
-        return qp.get_problem_data(cp.PIQP)[0]
+    def right_side() -> Array:
+        problem.load(now)
+        q, b, _ = data.vectors()
+        return np.concatenate([-q, b])
 
-    # Numbering the parameters shows at which places cvxpy has put them.
-    plain, numbered = data(False), data(True)
-    if plain["F"].shape[0]:
-        raise not_quadratic
-    select, rows = (_places(numbered[key] - plain[key]) for key in ("q", "b"))
-    kkt = sparse.block_array([[plain["P"], plain["A"].T], [plain["A"], None]], format="csc")
+    at_rest, changes = right_side(), []
+    rows = sparse.vstack(list(causes.values()), format="csr")
+    varies = np.diff(rows.indptr) > 0
+    elements = [(each, index) for each in values.values() for index in range(len(each))]
+    for each, index in compress(elements, varies):
+        each[index] = _PROBE
+        changes.append(adjoint @ ((right_side() - at_rest) / _PROBE))
+        each[index] = 0.0
+    return sparse.csr_array(np.column_stack(changes) @ rows[varies])
+
+
+def _adjoint(data: Mapping[str, Any], places: Array) -> Array:
+    """The rows of the inverse of the conditions for an optimum, at these variables."""
+    kkt = sparse.block_array([[data["P"], data["A"].T], [data["A"], None]], format="csc")
+    chosen = sparse.eye_array(kkt.shape[0], format="csc")[:, places].toarray()
     try:
-        solved = splu(kkt).solve(
-            np.vstack([select.toarray(), np.zeros((rows.shape[0], first.size))])
-        )
+        factors = splu(kkt)
     except RuntimeError:
         raise DesignError("its unconstrained problem has no unique solution") from None
-    return (rows.T @ solved[select.shape[0] :]).T
-
-
-def _places(numbers: Array) -> sparse.csr_array:
-    """The signed selection matrix that maps 1, 2, 3, ... to `numbers`."""
-    numbers = np.rint(numbers).astype(int)
-    at = np.flatnonzero(numbers)
-    index = at, np.abs(numbers[at]) - 1
-    return sparse.csr_array((np.sign(numbers[at]), index), shape=(len(numbers), len(at)))
+    solved = factors.solve(chosen)
+    return (solved + factors.solve(chosen - kkt @ solved)).T

@@ -16,6 +16,7 @@ from blocks.interface.function import SignalFunction
 from blocks.interface.port import Port, as_ports
 from blocks.library.mpc.status import SolverStatus
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import Array, bounds, count, positive, vector
 
 
@@ -47,8 +48,11 @@ class NonlinearMPC(Block):
         gradient, which is far faster than differences.
     output
         The manipulated signal.
-    horizon, step, dt
-        The number of moves, the time (s) that each lasts, by default `dt`, and the sample period.
+    horizon_steps, horizon_time
+        The horizon, in moves or in seconds. `horizon` is `horizon_steps`.
+    step_time, dt
+        The time (s) that each move lasts, by default `dt`, and the sample period (s). `step` is
+        `step_time`.
     limits
         (lower, upper), with None for an open side. They also scale the problem.
     preview
@@ -62,18 +66,22 @@ class NonlinearMPC(Block):
     >>> def problem(level):
     ...     return lambda plan: np.sum((np.sqrt(level + np.cumsum(plan)) - 2) ** 2)
     >>> tank = blocks.Linear(control.ss(1, 1, 1, 0, dt=1, inputs="flow", outputs="level"))
-    >>> mpc = NonlinearMPC(problem, "flow", horizon=5, dt=1, limits=(0, 1.5))
+    >>> mpc = NonlinearMPC(problem, "flow", horizon_steps=5, dt=1, limits=(0, 1.5))
     >>> blocks.simulate(blocks.Diagram([tank, mpc]), duration=4)["level"].values.round(2)
     array([0. , 1.5, 3. , 4. , 4. ])
     """
 
+    @takes_lengths("horizon", "step")
     def __init__(
         self,
         problem: Callable[..., Callable[[Array], Any]],
         output: Port | str,
-        horizon: int,
+        horizon: int | None = None,
         *,
         dt: float,
+        horizon_steps: int | None = None,
+        horizon_time: float | None = None,
+        step_time: float | None = None,
         step: float | None = None,
         limits: tuple[Any, Any] = (None, None),
         preview: Iterable[str] = (),
@@ -81,9 +89,11 @@ class NonlinearMPC(Block):
         iterations: int = 100,
     ) -> None:
         self.dt = positive(dt, "dt")
-        self._step = self.dt if step is None else positive(step, "step")
+        step = step if step_time is None else step_time
+        self._step = self.dt if step is None else positive(step, "step_time")
+        steps = in_steps("horizon", horizon, horizon_steps, horizon_time, self._step)
         self._problem, self._iterations = SignalFunction(problem), count(iterations, "iterations")
-        (port,), steps, known = as_ports(output), count(horizon, "The horizon"), list(preview)
+        (port,), known = as_ports(output), list(preview)
         size = port.size or max(np.size(each) for each in (initial, *limits))
         low, high = bounds(limits, f"The limits of '{port.name}'", size)
         self._scale = np.where(np.isfinite(high - low) & (high > low), high - low, 1.0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from blocks.interface.port import Port
 from blocks.support.errors import DesignError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # It imports cvxpy, which takes a second.
     from blocks.library.mpc.problem import Problem
 
 
@@ -50,7 +50,7 @@ class Plan:
             raise DesignError(f"A cost must be one cvxpy scalar, not {cost!r}. Use cvxpy.sum.")
         if not cost.is_convex():
             raise DesignError("The cost added in `customize` is not convex by cvxpy's rules")
-        self._problem.own_costs.append(cost)
+        self._problem.add_cost(cost)
 
     def subject_to(self, *constraints: Any) -> None:
         """Add hard convex constraints."""
@@ -62,3 +62,10 @@ class Plan:
                     "A constraint added in `customize` is not convex by cvxpy's rules"
                 )
         self._problem.constraints.extend(constraints)
+
+
+def customized(problem: Problem) -> Problem:
+    """With what the user's `customize` adds."""
+    if (customize := problem.goals.customize) and customize(Plan(problem)) is not None:
+        raise DesignError("`customize` returns nothing: call plan.minimize or .subject_to")
+    return problem

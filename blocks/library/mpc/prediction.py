@@ -1,74 +1,76 @@
-"""Predictions of a linear model over the horizon. Row k is k samples ahead."""
+"""Running a linear model over the horizon. Row k is k samples ahead."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from blocks.library.mpc.goals import Goals
-from blocks.linear.model import LinearModel, fastest_form
+from blocks.linear.model import LinearModel
+from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 
 STATE = "state"
+# No signal can have these names.
+DEFECT, TERMINAL = "(defect)", "(terminal)"
 
 
-def roll_out(
-    model: LinearModel, x: Array, inputs: Array, state_offset: Array, output_offset: Array
-) -> dict[str, Array]:
-    """The state and every output, as (row, element), for inputs as (row, input)."""
-    A, B, C, D = model._fast
-    du = (inputs - model.u0).T
-    forcing = (B @ du).T + model.drift + state_offset
-    dx = np.empty((len(inputs), model.order))
-    dx[0] = x - model.x0
-    for row in range(1, len(dx)):
-        dx[row] = A @ dx[row - 1] + forcing[row - 1]
-    y = (C @ dx.T + D @ du).T + model.y0 + output_offset
-    return {STATE: dx + model.x0, **{name: y[:, rows] for name, rows in model.rows.items()}}
+class Situation(NamedTuple):
+    """What a plan starts from. `signals` are the references, disturbances and users' own."""
+
+    model: LinearModel
+    state: Array
+    previous: Array
+    state_offset: Array
+    output_offset: Array
+    signals: Mapping[str, Array]
 
 
-def output_matrices(model: LinearModel, name: str) -> tuple[Any, Any]:
-    """C and D of one output, or of the state."""
-    if name in model.rows:
-        return model.C[model.rows[name]], model.D[model.rows[name]]
-    return sparse.eye_array(model.order, format="csr"), sparse.csr_array(model.B.shape)
+def roll_out(now: Situation, inputs: Array, kept: Array, shifts: Array) -> dict[str, Array]:
+    """The state and every output, as (row, element), for all inputs as (row, input).
 
-
-class MoveResponses:
-    """How each output, flattened by row, responds to the level of each free move.
-
-    With `structure_only`, a response marks every entry that the stored elements of the model's
-    matrices can reach, zeros included.
+    The states `kept` are not run but set, from row 1 on, to their present value plus `shifts`.
+    `DEFECT` is what the model's step would add to them.
     """
-
-    def __init__(self, model: LinearModel, goals: Goals, *, structure_only: bool = False) -> None:
-        self._model, self._goals = model, goals
-        self._entries = _ones_like if structure_only else sparse.csr_array
-        A, B = self._entries(model.A), self._entries(model.B[:, goals.control_columns])
-        if not structure_only and isinstance(fastest_form(A), np.ndarray):
-            A, B = A.toarray(), B.toarray()
-        impulse = [B]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(goals.horizon - 1):
-                impulse.append(_ones_like(A @ impulse[-1]) if structure_only else A @ impulse[-1])
-        self._impulse = sparse.hstack([sparse.csr_array(x) for x in impulse], format="csr")
-
-    def of(self, name: str) -> sparse.csr_array:
-        goals = self._goals
-        C, D = output_matrices(self._model, name)
-        C, D = self._entries(C), self._entries(D[:, goals.control_columns])
-        size, controls = D.shape
-        markov = sparse.hstack([D, C @ self._impulse], format="csr").tocoo()
-        lag, control = np.divmod(markov.col, controls)
-        # Each entry recurs for every row whose input can still reach the horizon at that lag.
-        entry, cause = np.nonzero(lag[:, None] + np.arange(goals.horizon + 1) <= goals.horizon)
-        rows = (cause + lag[entry]) * size + markov.row[entry]
-        columns = goals.move_of_row[cause] * controls + control[entry]
-        shape = (goals.horizon + 1) * size, (goals.move_of_row[-1] + 1) * controls
-        return sparse.csr_array((markov.data[entry], (rows, columns)), shape=shape)
+    model, rows = now.model, len(inputs)
+    dx, y = np.empty((rows, model.order)), np.empty((rows, len(model.y0)))
+    dx[0], y[:] = now.state - model.x0, model.y0 + now.output_offset
+    dx[1:] = model.drift + now.state_offset
+    defect = shifts.copy()
+    matrices = tuple((m.indptr, m.indices, m.data) for m in _with_like_indices(model))
+    _run(matrices, inputs - model.u0, kept, dx, y, defect)
+    outputs = {name: y[:, part] for name, part in model.rows.items()}
+    return {STATE: dx + model.x0, DEFECT: defect, **outputs}
 
 
-def _ones_like(matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+def _with_like_indices(model: LinearModel) -> tuple:
+    """So that one compiled kernel serves every model."""
+    matrices = model.A, model.B, model.C, model.D
+    for matrix in matrices:
+        if matrix.indices.dtype != np.int32 or matrix.indptr.dtype != np.int32:
+            matrix.indices = matrix.indices.astype(np.int32)
+            matrix.indptr = matrix.indptr.astype(np.int32)
+    return matrices
+
+
+@compiled
+def _run(matrices: tuple, du: Array, kept: Array, dx: Array, y: Array, defect: Array) -> None:
+    A, B, C, D = matrices
+    for row in range(len(du)):
+        _add_product(C, dx[row], y[row])
+        _add_product(D, du[row], y[row])
+        if row + 1 < len(du):
+            _add_product(A, dx[row], dx[row + 1])
+            _add_product(B, du[row], dx[row + 1])
+            for place, state in enumerate(kept):
+                given = dx[0, state] + defect[row, place]
+                defect[row, place], dx[row + 1, state] = dx[row + 1, state] - given, given
+
+
+@compiled
+def _add_product(matrix: tuple, vector: Array, total: Array) -> None:
+    starts, columns, values = matrix
+    for row in range(len(total)):
+        for entry in range(starts[row], starts[row + 1]):
+            total[row] += values[entry] * vector[columns[entry]]

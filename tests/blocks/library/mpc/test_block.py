@@ -22,7 +22,7 @@ from blocks import (
     Step,
     simulate,
 )
-from blocks.library.mpc.shortcut import checked_shortcut
+from blocks.library.mpc.solving.parameter_map import ParameterMap
 from tests.blocks.helpers import linear_response, random_system, series
 
 TANK = control.ss(1, 1, 1, 0, dt=1, inputs="u", outputs="x")
@@ -266,14 +266,14 @@ def test_a_horizon_shorter_than_the_delay_is_refused():
         MPC(control.tf(1, [1, 0, 0, 0, 0], dt=1), 3, weights={"y": 1})
 
 
-def test_the_shortcut_is_cvxpys_solve_and_is_refused_where_a_matrix_varies():
+def test_the_parameter_map_gives_cvxpys_vectors_and_notices_a_matrix_that_varies(monkeypatch):
     x, target, slope = cp.Variable(3), cp.Parameter(3, value=np.ones(3)), cp.Parameter(value=1.0)
     cost = cp.Minimize(cp.sum_squares(x - target) + target @ x)
-    problem = cp.Problem(cost, [cp.sum(x) == slope, x <= target + 0.1])
-    shortcut = checked_shortcut(problem)
+    data = ParameterMap(cp.Problem(cost, [cp.sum(x) == slope, x <= target + 0.1]), x)
+    assert not ParameterMap(cp.Problem(cost, [slope * x[0] + x[1] <= 1]), x).fixed_matrices
     target.value, slope.value = np.array([3.0, -1, 2]), 2.5
-    status, found = shortcut.solve(x)
-    problem.solve(cp.CLARABEL)
-    assert status == cp.OPTIMAL
-    np.testing.assert_allclose(found, x.value, atol=1e-5)
-    assert checked_shortcut(cp.Problem(cost, [slope * x[0] + x[1] <= 1])) is None
+    expected = data.matrices()
+    monkeypatch.setattr(cp.Problem, "get_problem_data", None)
+    for found, key in zip(data.vectors(), "qbG", strict=True):
+        np.testing.assert_allclose(found, expected[key], atol=1e-14)
+    np.testing.assert_array_equal(expected["q"][data.places], target.value)

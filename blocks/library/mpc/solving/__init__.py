@@ -1,0 +1,1 @@
+"""Solving the problem that cvxpy poses, sample after sample, and checking each answer."""
