@@ -38,6 +38,16 @@ class QuadraticProgramme:
         self._side: Array | None = None
         self._settled = True
 
+    def with_matrices(self, data: Mapping[str, Any]) -> QuadraticProgramme:
+        """The programme of a changed model, which starts from this one's active limits."""
+        changed = QuadraticProgramme(data, self._options)
+        if (
+            changed._form.C.shape == self._form.C.shape
+            and changed._form.bounds == self._form.bounds
+        ):
+            changed._side, changed._settled = self._side, self._settled
+        return changed
+
     def warm_up(self, q: Array, b: Array, G: Array) -> None:
         """Compile the kernels, and factor the system without limits."""
         self._exact.optimum(self._form.vectors(q, b, G), self._exact.start(), steps=1)

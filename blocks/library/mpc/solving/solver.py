@@ -93,15 +93,16 @@ class Solver:
             conic = ConicProgramme(posed, problem.unknowns[: problem.level_count], typical, options)
             return lambda: (conic.solve(), problem.unknowns.value)
         data = ParameterMap(posed, problem.unknowns)
-        fixed = QuadraticProgramme(data.matrices(), options)
-        fixed.warm_up(*data.vectors())
+        programme = QuadraticProgramme(data.matrices(), options)
+        programme.warm_up(*data.vectors())
 
         def solve() -> Outcome:
+            nonlocal programme
             if data.fixed_matrices:
-                status, x = fixed.solve(*data.vectors())
+                status, x = programme.solve(*data.vectors())
             else:
-                now = data.matrices()
-                status, x = QuadraticProgramme(now, options).solve(now["q"], now["b"], now["G"])
+                programme = programme.with_matrices(now := data.matrices())
+                status, x = programme.solve(now["q"], now["b"], now["G"])
             return status, None if x is None else x[data.places]
 
         return solve
