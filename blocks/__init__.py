@@ -29,7 +29,13 @@ from blocks.interface.function import block
 from blocks.interface.port import Port
 from blocks.library.controller import LinearController
 from blocks.library.delay import Delay
-from blocks.library.ensemble.block import EnsembleKalmanFilter, Localization, Parameter, Shapes
+from blocks.library.ensemble.block import (
+    EnsembleKalmanFilter,
+    Localization,
+    NoiseFactor,
+    Parameter,
+    Shapes,
+)
 from blocks.library.filters import IntervalMean, LowPass, MovingAverage, RateLimit
 from blocks.library.kalman.block import KalmanFilter
 from blocks.library.linear import Linear
@@ -83,6 +89,7 @@ __all__ = [
     "MixedSensitivityDesign",
     "MovingAverage",
     "Noise",
+    "NoiseFactor",
     "NonlinearMPC",
     "Parameter",
     "Plan",

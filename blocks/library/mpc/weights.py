@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from blocks.linear.steady_target import square_root
+from blocks.linear.riccati import square_root
 from blocks.support.errors import DesignError
 from blocks.support.numbers import vector
 
