@@ -47,7 +47,7 @@ def _compressed(*factors: Array) -> Array:
     wide = np.hstack(factors)
     if not (np.abs(wide) < 1e150).all():
         raise DesignError(
-            "The Gramian overflows, because the system is unstable. Shorten horizon=."
+            "The Gramian overflows, because the system is unstable. Shorten horizon_time=."
         )
     return wide if wide.shape[1] <= len(wide) else np.transpose(np.linalg.qr(wide.T, mode="r"))
 

@@ -20,6 +20,7 @@ from blocks.interface.port import Port
 from blocks.linear.loop import Loop
 from blocks.support.angles import difference, wrapped
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import also_spelled
 from blocks.support.numbers import Array, count, positive, whole_samples
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class MeasuredResponse:
         return [gain, plots.finish(coherence, "Frequency (rad/s)", "Coherence (-)")]
 
 
+@also_spelled(settle="settle_time")
 def measure_response(
     diagram: Diagram,
     signal: str,
@@ -85,6 +87,7 @@ def measure_response(
     channel: int = 0,
     into: str | None = None,
     seed: int = 0,
+    settle_time: float | None = None,
 ) -> MeasuredResponse:
     """Add a multisine to a wire of the running diagram, and see what comes back to it.
 
@@ -99,8 +102,9 @@ def measure_response(
     period, highest, lines
         About `lines` frequencies run from 2 pi / `period` (s) to `highest` (rad/s), which by
         default is half the wire's Nyquist frequency.
-    periods, settle
-        How many periods are measured, after `settle` seconds (by default one period).
+    periods, settle_time, settle
+        How many periods are measured, after `settle_time` seconds (by default one period). `settle`
+        is another name for that.
 
     Examples
     --------

@@ -17,6 +17,7 @@ from blocks.linear.model import state_space
 from blocks.linear.resolvent import balancing, connecting_states, eigenvalues
 from blocks.linear.transfer import held_model
 from blocks.support.errors import DesignError, require_known
+from blocks.support.lengths import in_seconds, takes_lengths
 from blocks.support.numbers import Array, positive
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _MOST_CANDIDATES = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coverage:
+class StateRank:
     """What `observability` and `controllability` return.
 
     Attributes
@@ -100,9 +101,18 @@ class Coverage:
         return text + (f" Best to add: {self.best_addition}." if self.best_addition else "")
 
 
+Coverage = StateRank
+
+
+@takes_lengths("horizon")
 def observability(
-    system: Any, sensors: Iterable[str] | None = None, *, horizon: float | None = None
-) -> Coverage:
+    system: Any,
+    sensors: Iterable[str] | None = None,
+    *,
+    horizon: float | None = None,
+    horizon_time: float | None = None,
+    horizon_steps: int | None = None,
+) -> StateRank:
     """What some outputs can see of the state, by orthogonal staircase form and by the Gramian.
 
     Parameters
@@ -111,9 +121,10 @@ def observability(
         A python-control system, or anything that has one as `.system`.
     sensors
         The outputs in use, by name; by default all. "y" stands for every "y[i]".
-    horizon
-        The time (s) that the Gramian covers. By default for ever or, if a pole does not decay,
-        for as many samples as there are states (100 s in continuous time).
+    horizon_time, horizon_steps, horizon
+        What the Gramian covers, in seconds or in samples; `horizon` is in seconds. By default for
+        ever or, if a pole does not decay, as many samples as there are states (100 s in continuous
+        time).
 
     Examples
     --------
@@ -123,14 +134,22 @@ def observability(
     >>> print(observability(pipe, ["a"]))
     1 of 3 directions of the state are seen. Not fully seen: middle, outlet. Best to add: c.
     """
-    return _coverage(_Pair(system, sensors, sensing=True), horizon)
+    return _state_rank(_Pair(system, sensors, sensing=True), horizon, horizon_steps, horizon_time)
 
 
+@takes_lengths("horizon")
 def controllability(
-    system: Any, actuators: Iterable[str] | None = None, *, horizon: float | None = None
-) -> Coverage:
+    system: Any,
+    actuators: Iterable[str] | None = None,
+    *,
+    horizon: float | None = None,
+    horizon_time: float | None = None,
+    horizon_steps: int | None = None,
+) -> StateRank:
     """What some inputs can move of the state. The dual of `observability`."""
-    return _coverage(_Pair(system, actuators, sensing=False), horizon)
+    return _state_rank(
+        _Pair(system, actuators, sensing=False), horizon, horizon_steps, horizon_time
+    )
 
 
 class _Pair:
@@ -178,9 +197,11 @@ class _Pair:
         return best(self.spare) or best(dict(zip(self.states, np.eye(len(self.A)), strict=True)))
 
 
-def _coverage(pair: _Pair, horizon: float | None) -> Coverage:
-    if horizon is not None:
-        horizon = positive(horizon, "The horizon")
+def _state_rank(pair: _Pair, *spellings: Any) -> StateRank:
+    horizon = None
+    if any(each is not None for each in spellings):
+        bare, steps, time = spellings
+        horizon = positive(in_seconds("horizon", bare, steps, time, pair.dt or None), "The horizon")
     else:
         poles = eigenvalues(sparse.csr_array(pair.A))
         if not decays(poles, bool(pair.dt), np.abs(poles).max()).all():
@@ -190,7 +211,7 @@ def _coverage(pair: _Pair, horizon: float | None) -> Coverage:
     shares = (missed**2).sum(axis=1)
     order: Sequence[int] = np.argsort(-shares.round(9), kind="stable").tolist()
     named = {pair.states[i]: round(float(shares[i]), 9) for i in order if shares[i] > 1e-9}
-    return Coverage(len(pair.A) - missed.shape[1], len(pair.A), named, horizon, pair)
+    return StateRank(len(pair.A) - missed.shape[1], len(pair.A), named, horizon, pair)
 
 
 def _by_group(columns: Callable[[Array, Array], Array], A: Array, B: Array) -> Array:

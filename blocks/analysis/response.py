@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocks.analysis import plots
-from blocks.analysis.grid import sweep
+from blocks.analysis.grid import first_guess, is_cheap, sweep
 from blocks.analysis.search import highest_peak, root, sign_changes
+from blocks.linear.dead_time import DelayedTransfer, delayed
+from blocks.linear.hidden import boundary_frequencies, visible_part
 from blocks.linear.loop import Loop, as_loop
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
@@ -20,6 +22,8 @@ from blocks.support.numbers import Array, vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_HALF_POWER = 0.5**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class FrequencyResponse:
     frequencies: Array = field(repr=False)
     values: Array = field(repr=False)
     transfer: Transfer
+    _is_chosen: bool = field(default=False, repr=False)
 
     @cached_property
     def singular_values(self) -> Array:
@@ -45,7 +50,7 @@ class FrequencyResponse:
 
     @property
     def peak(self) -> float:
-        """The highest gain."""
+        """The highest gain: over all frequencies, or over the span of those that were given."""
         return self._peak[1]
 
     @property
@@ -55,29 +60,108 @@ class FrequencyResponse:
 
     @cached_property
     def _peak(self) -> tuple[float, float]:
-        return highest_peak(self._gain, self.frequencies, self.singular_values[:, 0])
+        omega, gain = self.frequencies, self.singular_values[:, 0]
+        whole, (low, high) = self._whole, omega[[0, -1]] if self._is_chosen else (0.0, np.inf)
+        for frequency in self._visible[1]:
+            if low <= frequency <= high:
+                return frequency, np.inf
+        if self._is_chosen:
+            inside = (whole.frequencies > low) & (whole.frequencies < high)
+            omega, order = np.unique(np.append(omega, whole.frequencies[inside]), return_index=True)
+            gain = np.append(gain, whole.singular_values[inside, 0])[order]
+            return highest_peak(self._gain, omega, gain)
+        return max(*self._ends.items(), highest_peak(self._gain, omega, gain), key=lambda x: x[1])
 
     @cached_property
     def bandwidth(self) -> float:
-        """Where the gain first falls 3 dB below its low-frequency value (rad/s).
+        """The edge (rad/s) of the band that the system passes; of its largest gain if several.
 
-        For a response that starts small, such as a sensitivity, where it first rises to -3 dB.
-        Infinite if neither happens.
+        =====================  ================================================================
+        Low-pass               Where it first falls 3 dB below its gain at 0; infinite if never
+        With an integrator     Where it first falls to a gain of 1
+        Sensitivity            Where it first rises to -3 dB; 0 if it starts above that
+        High-pass              Where it first rises to 3 dB below its gain at high frequency
+        Band-pass              Where it falls 3 dB below its peak again
+        =====================  ================================================================
         """
-        gain = self.singular_values[:, 0]
-        rises = gain[0] < np.sqrt(0.5) < gain[-1]
-        level = np.sqrt(0.5) * (1.0 if rises else gain[0])
+        if self._is_chosen:
+            return self._whole.bandwidth
+        (_, start), (_, end) = self._ends.items()
+        if self.transfer._is_sensitivity and start >= _HALF_POWER:
+            return 0.0
+        # Without the label, a sensitivity is known by its feedthrough.
+        direct = self.transfer.D.toarray()
+        like_sensitivity = np.array_equal(direct, np.eye(len(direct))) and start < _HALF_POWER < end
+        if self.transfer._is_sensitivity or like_sensitivity:
+            return self._first_at(_HALF_POWER)
+        if np.isinf(start):
+            return self._first_at(1.0) if end < 1 else np.inf
+        if start > 1e-9 * np.median(np.sort(self.singular_values[:, 0])[-20:]):
+            return self._first_at(_HALF_POWER * start)
+        if np.isinf(self.peak):
+            raise DesignError("An undamped pole makes the peak infinite, so there is no bandwidth")
+        if end > 0.02 * self.peak:
+            return self._first_at(_HALF_POWER * end)
+        return self._first_at(_HALF_POWER * self.peak, self.peak_frequency) if self.peak else 0.0
+
+    def _first_at(self, level: float, after: float = 0.0) -> float:
+        """The first frequency at which the gain passes `level`."""
+        omega, gain = self.frequencies, self.singular_values[:, 0]
+        first = self._gain(after) if after else self._ends[0.0]
+        omega, gain = np.append(after, omega[omega > after]), np.append(first, gain[omega > after])
+        end, limit = list(self._ends.items())[1]
+        # The level may be met only beyond all poles and zeros.
+        while np.isinf(end) and (gain[-1] > level) != (limit > level) and omega[-1] < 1e100:
+            omega = np.append(omega, 10 * omega[-1])
+            gain = np.append(gain, self._gain(omega[-1]))
         for index in sign_changes(gain - level):
-            return root(lambda w: self._gain(w) - level, *self.frequencies[index : index + 2])
+            low, high = omega[index : index + 2]
+            while not low:
+                low = high / 10
+                if (self._gain(low) > level) != (first > level) and low > 1e-100:
+                    low, high = 0.0, low
+            return root(lambda w: min(self._gain(w), 1e300) - level, low, high)
         return np.inf
+
+    @cached_property
+    def _whole(self) -> FrequencyResponse:
+        return FrequencyResponse(*_swept(self.transfer), self.transfer) if self._is_chosen else self
+
+    @cached_property
+    def _visible(self) -> tuple[Transfer, list[float]]:
+        """Without hidden modes, and the frequencies of the poles that make the gain infinite."""
+        G = self.transfer
+        if isinstance(G, DelayedTransfer):
+            G = G.visible_part()[0]
+            if G.round_trip.pruned().A.shape[0] or G.round_trip.D.count_nonzero():
+                return G, [0.0] * (not np.isfinite(G.at(0.0)).all())
+            return G, boundary_frequencies(G.round_trip)
+        visible = visible_part(G)[0]
+        return visible if G.samples == (1, 1) else G, boundary_frequencies(visible)
+
+    @cached_property
+    def _ends(self) -> dict[float, float]:
+        """The gain at 0 and at the highest frequency."""
+        G = self.transfer
+        start = np.inf if 0.0 in self._visible[1] else self._gain(0.0)
+        if G.period or isinstance(G, DelayedTransfer):
+            return {0.0: start, float(self.frequencies[-1]): float(self.singular_values[-1, 0])}
+        return {0.0: start, np.inf: float(np.linalg.norm(G.D.toarray(), 2))}
 
     @property
     def relative_gain_array(self) -> Array:
         """Bristol's G x inverse(G)', as (frequency, output, input)."""
-        return self.values * np.linalg.pinv(self.values).swapaxes(1, 2)
+        if not np.isfinite(self.values).all():
+            raise DesignError("The gain is infinite at a pole. Choose frequencies next to it.")
+        values = self.values
+        if values.shape[1] == values.shape[2]:
+            # The array has no units, but the pseudo-inverse's idea of "singular" has.
+            for axis in (2, 1):
+                values = values / np.maximum(np.abs(values).max(axis, keepdims=True), 1e-300)
+        return values * np.linalg.pinv(values).swapaxes(1, 2)
 
     def _gain(self, omega: float) -> float:
-        return float(_singular_values(self.transfer.at(omega))[0, 0])
+        return float(_singular_values(self._visible[0].at(omega))[0, 0])
 
     def plot(self, ax: Sequence[Axes] | None = None, **style: Any) -> list[Axes]:
         """Draw the Bode plot on two axes. `style`, such as a label, goes to matplotlib."""
@@ -102,7 +186,9 @@ class FrequencyResponse:
         return values[:, used], [names[index] for index in used]
 
 
-def frequency_response(system: Any, frequencies: ArrayLike | None = None) -> FrequencyResponse:
+def frequency_response(
+    system: Any, frequencies: ArrayLike | None = None, *, delay: float = 0.0
+) -> FrequencyResponse:
     """The response of a system, by default at frequencies that resolve its delays and peaks.
 
     Parameters
@@ -112,6 +198,8 @@ def frequency_response(system: Any, frequencies: ArrayLike | None = None) -> Fre
         as `loop.S`. A whole `Loop` stands for its L.
     frequencies
         In rad/s.
+    delay
+        A dead time (s) before the system.
 
     Examples
     --------
@@ -123,12 +211,36 @@ def frequency_response(system: Any, frequencies: ArrayLike | None = None) -> Fre
     transfer = as_transfer(system.L if isinstance(system, Loop) else system)
     if not isinstance(system, Loop | Transfer):
         transfer = transfer.pruned()
+    transfer = delayed(transfer, delay)
     if frequencies is None:
-        return FrequencyResponse(*sweep(transfer), transfer)
+        return FrequencyResponse(*_swept(transfer), transfer)
     omega = np.sort(vector(frequencies, "The frequencies"))
     if omega[0] < 0 or omega[-1] > transfer.nyquist_frequency * (1 + 1e-9):
         raise DesignError(f"Frequencies must be from 0 to {transfer.nyquist_frequency:.4g} rad/s")
-    return FrequencyResponse(omega, transfer.at(omega), transfer)
+    values = transfer.at(omega)
+    if not omega[0] and transfer.samples == (1, 1) and not isinstance(transfer, DelayedTransfer):
+        values[omega == 0] = visible_part(transfer)[0].at(0.0)  # A hidden integrator gives 0 / 0.
+    return FrequencyResponse(omega, values, transfer, _is_chosen=True)
+
+
+def _swept(transfer: Transfer) -> tuple[Array, Array]:
+    """Over the corners of poles and zeros alike: zeros show as a slope that is not yet whole."""
+    omega = first_guess(transfer)
+    for end, factor in ((0, 0.1), (-1, 10.0))[: 2 - bool(transfer.period)] * is_cheap(transfer):
+        beyond = omega[end] * factor ** np.arange(7)
+        gains = _singular_values(transfer.at(beyond))[:, 0]
+        if isinstance(transfer, DelayedTransfer) and factor > 1:
+            continue
+        with np.errstate(all="ignore"):
+            bends = np.abs(np.diff(np.log10(gains), 2)) > 0.1
+            # Far from the start, rounding bends the curve too.
+            bends &= np.abs(np.log10(gains[2:] / gains[0])) < 6
+            bends &= gains[2:] > 1e-9 * np.abs(transfer.at(np.median(omega))).max()
+        if decades := int(np.flatnonzero(bends).max(initial=-2)) + 2:
+            omega = np.union1d(
+                omega, np.geomspace(beyond[0], beyond[decades], 20 * decades + 1)[1:]
+            )
+    return sweep(transfer, omega=omega)
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ class Robustness(Tabular):
         def least(kind: str) -> tuple[Any, float]:
             # An unstable member is the worst, even if more gain would mend it.
             name = min(
-                self.margins, key=lambda n: (self.margins[n].stable, getattr(self.margins[n], kind))
+                self.margins,
+                key=lambda n: (bool(self.margins[n].stable), getattr(self.margins[n], kind)),
             )
             return name, getattr(self.margins[name], kind)
 

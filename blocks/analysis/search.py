@@ -39,3 +39,27 @@ def root(curve: Callable[[float], float], low: float, high: float) -> float:
         return float(brentq(curve, low, high, xtol=1e-300, rtol=1e-9))
     except ValueError:  # Rounding has moved the root onto an end.
         return float(min(low, high, key=lambda w: abs(curve(w))))
+
+
+def roots(
+    curve: Callable[[Array, Array], Array], low: Array, high: Array, at_low: Array, at_high: Array
+) -> Array:
+    """A root in each of many brackets at once, by Anderson and Bjorck's false position.
+
+    `curve(x, which)` gives the values for the brackets with those indices.
+    """
+    a, b, fa, fb = (np.array(each, dtype=float) for each in (low, high, at_low, at_high))
+    left = np.arange(len(a))
+    for step in range(60):
+        x = b[left] - fb[left] * (b[left] - a[left]) / (fb[left] - fa[left])
+        if step > 8 and step % 2:
+            x = (a[left] + b[left]) / 2  # Slow progress: make sure that the bracket shrinks.
+        fx = curve(x, left)
+        same, shrink = (fx > 0) == (fb[left] > 0), 1 - fx / fb[left]
+        a[left] = np.where(same, a[left], b[left])
+        fa[left] = np.where(same, fa[left] * np.where(shrink > 0, shrink, 0.5), fb[left])
+        moved = np.abs(x - b[left])
+        b[left], fb[left] = x, fx
+        if not len(left := left[(moved > 1e-12 * np.abs(x)) & (fx != 0)]):
+            break
+    return b

@@ -110,7 +110,7 @@ class Linearization(Tabular):
         Parameters
         ----------
         signal
-            The wire. Each of its elements is a channel.
+            The wire. Each of its elements is a channel; "u[1]" opens that one alone.
         command, measurement
             The plant's input and output, for KS and the load sensitivity. The one that is not
             given is `signal`.

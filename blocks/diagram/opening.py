@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -24,10 +25,11 @@ class LinearDiagram:
     def loop_at(
         self, signal: str, command: str | None, measurement: str | None, into: str | None
     ) -> Loop:
-        tap = self._tap(signal, into)
-        T = self._paths([tap])[signal, signal].negated().pruned()
+        whole = self._element(signal)[0]
+        tap = self._tap(whole, into)
+        T = self._between(self._paths([tap]), signal, signal).negated().pruned()
         if not T.A.shape[0] and not T.D.count_nonzero():
-            if not self._comes_back(signal):
+            if not self._comes_back(whole):
                 raise DesignError(f"No loop runs through '{signal}': no wire leads back to it")
             raise DesignError(
                 f"No loop runs through '{signal}' at this operating point: a block on the way is "
@@ -36,10 +38,26 @@ class LinearDiagram:
         if command is None and measurement is None:
             return Loop._closed(T, None)
         names = command or signal, measurement or signal
-        if names[0] == names[1]:
-            raise DesignError(f"Command and measurement are both '{names[0]}'; name the other one")
-        taps = [tap if name == signal else self._tap(name, None) for name in names]
-        return Loop._closed(T, partial(self._halves, *taps))
+        wires = [self._element(name)[0] for name in names]
+        if wires[0] == wires[1]:
+            raise DesignError(f"Command and measurement are both '{wires[0]}'; name the other one")
+        taps = [tap if wire == whole else self._tap(wire, None) for wire in wires]
+        return Loop._closed(T, partial(self._halves, taps, *names))
+
+    def _element(self, name: str) -> tuple[str, Sequence[int]]:
+        """The wire and the channels that "u" or "u[1]" stands for."""
+        match = None if name in self.program.signals else re.fullmatch(r"(.+)\[(.*)\]", str(name))
+        wire = match[1] if match else name
+        require_known([wire], self.program.signals, "The wire")
+        length = self.program.signals[wire].length
+        if match and not (match[2].isdecimal() and int(match[2]) < length):
+            raise DesignError(f"'{wire}' has no channel {match[2]}: they are 0 to {length - 1}")
+        return wire, [int(match[2])] if match else range(length)
+
+    def _between(self, paths: Mapping[tuple[str, str], Transfer], to: str, start: str) -> Transfer:
+        (wire, rows), (source, columns) = self._element(to), self._element(start)
+        path = paths[wire, source]
+        return path if (wire, source) == (to, start) else path.select(rows, columns)
 
     def _comes_back(self, signal: str) -> bool:
         """By the wiring alone, whatever the gains."""
@@ -56,10 +74,12 @@ class LinearDiagram:
             reached |= emitted
         return signal in reached
 
-    def _halves(self, command: Tap, measurement: Tap) -> tuple[Transfer, Transfer]:
-        paths = self._paths([command, measurement])
-        noise = paths[command.signal, measurement.signal]
-        return noise.negated().pruned(), paths[measurement.signal, command.signal].pruned()
+    def _halves(
+        self, taps: Sequence[Tap], command: str, measurement: str
+    ) -> tuple[Transfer, Transfer]:
+        paths = self._paths(taps)
+        noise = self._between(paths, command, measurement)
+        return noise.negated().pruned(), self._between(paths, measurement, command).pruned()
 
     def _tap(self, signal: str, into: str | None) -> Tap:
         emitters = {n.signals[port]: n for n in self.nodes for port in n.phases[0].rows}

@@ -53,6 +53,14 @@ def integrates(transfer: Transfer) -> bool:
         return True
 
 
+def boundary_frequencies(transfer: Transfer) -> list[float]:
+    """The frequencies (rad/s) of the poles on the boundary of stability."""
+    rates = transfer.growth_rates
+    size = 1 / transfer.period if transfer.period else np.abs(rates).max(initial=0)
+    ringing = rates.imag[(np.abs(rates.real) <= 1e-14 * size) & (rates.imag > 1e-7 * size)]
+    return [0.0] * integrates(transfer) + sorted(ringing.tolist())
+
+
 def visible_part(transfer: Transfer) -> tuple[Transfer, Array]:
     """The same response without hidden modes that do not decay; and those modes, in s (1/s).
 

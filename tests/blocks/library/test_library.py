@@ -182,7 +182,7 @@ def test_pid_leaves_a_limit_as_soon_as_the_error_turns(outside):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Delay("u", "y", 2.5, dt=1), "whole multiple"),
+        (lambda: Delay("u", "y", -2.5, dt=1), "must be positive"),
         (lambda: Delay("u", "y", 0, dt=1), "positive"),
         (lambda: Saturation("u", "y", 2, 1), "no room"),
         (lambda: Gain("u", "y", np.nan), "finite"),

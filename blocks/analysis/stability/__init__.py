@@ -1,0 +1,1 @@
+"""What margins are made of: crossings, tests of stability, the disk, and measured curves."""
