@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from blocks.linear.resolvent import balancing, eigenvalues
+from blocks.linear.resolvent import eigenvalues, unit_rows
 from blocks.linear.transfer import Transfer
 from blocks.support.numbers import Array
 
@@ -74,7 +74,7 @@ def visible_part(transfer: Transfer) -> tuple[Transfer, Array]:
         rates = _rates(poles, period, np.abs(poles).max())
         hidden.append(rates[rates.real > 0])
     if lasting_poles(transfer):
-        A, B, C = _evenly_scaled(transfer)
+        A, B, C, _ = transfer._balanced
         size = np.linalg.norm(A, 1)
         A, B, C, unseen = _without_unseen(A, B, C, period, size)
         At, Ct, Bt, unmoved = _without_unseen(A.T, C.T, B.T, period, size)
@@ -120,28 +120,13 @@ def _growth(poles: Array, period: float) -> Array:
     return np.abs(poles) - 1 if period else np.real(poles)
 
 
-def _evenly_scaled(transfer: Transfer) -> tuple[Array, Array, Array]:
-    """A, B and C in states whose sizes owe nothing to the units of states or signals."""
-    A, B, C, _ = transfer._balanced
-    size = np.abs(transfer.poles - bool(transfer.period)).max() or 1.0
-    for _ in range(3):
-        scale = balancing(A, size * _unit_rows(B.T).T, size * _unit_rows(C))
-        A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
-    return A, B, C
-
-
-def _unit_rows(matrix: Array) -> Array:
-    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
-    return matrix / np.where(lengths > 0, lengths, 1.0)
-
-
 def _without_unseen(
     A: Array, B: Array, C: Array, period: float, size: float
 ) -> tuple[Array, Array, Array, Array]:
     """A, B and C without the lasting modes that C cannot see, and the rates of those."""
     basis = _leading_modes(A, lambda pole: _growth(pole, period) >= -_SPLIT * size)
     # What is seen at once goes first, then whatever flows into something that is seen.
-    seen = _unit_rows(C) @ basis
+    seen = unit_rows(C) @ basis
     floor = _WEAKEST
     while basis.shape[1]:
         _, strengths, directions = np.linalg.svd(seen)

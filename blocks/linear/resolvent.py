@@ -21,8 +21,8 @@ class Resolvent:
     That space grows until the residual is negligible at each z that is asked for.
     """
 
-    def __init__(self, A: sparse.csr_array, B: sparse.csr_array) -> None:
-        self._A, order = A, A.shape[0]
+    def __init__(self, A: sparse.csr_array, B: sparse.csr_array, C: sparse.csr_array) -> None:
+        self._A, self._B, self._C, order = A, B, C, A.shape[0]
         self._schur: Schur | None = None
         self._space: _Krylov | None = None
         if order > _PROJECTED_ABOVE and B.shape[1] <= _MOST_PROJECTED_COLUMNS:
@@ -56,15 +56,19 @@ class Resolvent:
         return self._whole().solve(z, B)
 
     def _whole(self) -> Schur:
-        self._schur = self._schur or Schur(self._A.toarray(order="F"))
+        if self._schur is None:
+            A, scale = self._A.toarray(order="F"), None
+            if len(A) <= _PROJECTED_ABOVE:
+                scale = even_scales(A, self._B.toarray(), self._C.toarray())
+            self._schur = Schur(A, scale=scale)
         return self._schur
 
 
 class Schur:
     """The triangular form of A, or of its projection on an orthonormal `basis`."""
 
-    def __init__(self, A: Array, basis: Array | None = None) -> None:
-        self._scale, self._basis = balancing(A)[:, None], basis
+    def __init__(self, A: Array, basis: Array | None = None, scale: Array | None = None) -> None:
+        self._scale, self._basis = (balancing(A) if scale is None else scale)[:, None], basis
         A *= self._scale.T / self._scale
         self._triangle, self._U = scipy.linalg.rsf2csf(*scipy.linalg.schur(A, overwrite_a=True))
         self._triangle = np.asfortranarray(self._triangle)
@@ -172,3 +176,23 @@ def balancing(A: Array, B: Array | None = None, C: Array | None = None) -> Array
     joined[n, :n] = 0.0 if C is None else np.linalg.norm(C, axis=0)
     scale = scipy.linalg.lapack.dgebal(joined, scale=True, permute=False)[3]
     return scale[:n] / scale[n]
+
+
+def even_scales(A: Array, B: Array, C: Array) -> Array:
+    """Like `balancing`, whatever the units of the signals.
+
+    By A alone, a state that only B drives or only C reads would be scaled by its rounding.
+    """
+    scale = balancing(A)
+    size = np.abs(A * scale / scale[:, None]).max(initial=0) or 1.0
+    scale = np.ones(len(A))
+    for _ in range(3):
+        into, out = size * unit_rows(B.T / scale).T, size * unit_rows(C * scale)
+        scale = scale * balancing(A * scale / scale[:, None], into, out)
+    return scale
+
+
+def unit_rows(matrix: Array) -> Array:
+    """Each row with length 1, unless it is zero."""
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return matrix / np.where(lengths > 0, lengths, 1.0)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blocks.linear.model import LinearModel, element_names, state_space
-from blocks.linear.resolvent import Resolvent, Schur, balancing, connecting_states, solve_each
+from blocks.linear.resolvent import Resolvent, Schur, connecting_states, even_scales, solve_each
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
@@ -175,13 +175,13 @@ class Transfer:
 
     @cached_property
     def _resolvent(self) -> Resolvent:
-        return Resolvent(self.A, self.B)
+        return Resolvent(self.A, self.B, self.C)
 
     @cached_property
     def _balanced(self) -> tuple[Array, Array, Array, Array]:
         """Dense A, B, C and D, in states of even size."""
         A, B, C, D = (matrix.toarray() for matrix in (self.A, self.B, self.C, self.D))
-        scale = balancing(A)
+        scale = even_scales(A, B, C)
         return A * scale / scale[:, None], B / scale[:, None], C * scale, D
 
     @cached_property

@@ -76,7 +76,9 @@ def disguised(case, rng):
     L, n, m = case.L, case.L.nstates, case.L.ninputs
     second, order = 10 ** rng.uniform(-3, 3), rng.permutation(m)
     units = 10 ** rng.uniform(-3, 6, m)
-    even = scipy.linalg.matrix_balance(L.A, permute=False)[1]
+    # Mixing states of very different sizes would round the loop itself away.
+    whole = np.block([[L.A, L.B], [L.C, L.D]])
+    even = scipy.linalg.matrix_balance(whole, permute=False)[1][:n, :n]
     turn = np.linalg.qr(rng.normal(size=(n, n)))[0] if rng.random() < 0.5 else np.eye(n)
     states = 10 ** rng.uniform(-3, 6, n)
     into, back = states[:, None] * turn.T @ np.linalg.inv(even), even @ turn / states
