@@ -33,6 +33,7 @@ class March:
         self.transfer, self.period, self.order = transfer, transfer.period, transfer.A.shape[0]
         each = transfer.samples[1]
         self._offsets = np.arange(each) * self.period / each if offsets is None else offsets
+        self._is_dense = not self.period or self.order <= _MOST_DENSE_STATES
         self._shape = len(transfer.outputs), len(transfer.inputs)
         self._steps = np.tile(np.eye(self._shape[1]), (transfer.samples[0], 1))
 
@@ -49,20 +50,29 @@ class March:
 
     def until_settled(self) -> tuple[Array, Array]:
         """Times and values of a stable system, until nothing more can happen."""
-        slowest = np.abs(self.transfer.growth_rates.real).min(initial=np.inf)
-        least = 10 / slowest + 2 * (self.order + 1) * self.period
-        times, values, peak = [], [], np.zeros(self._shape)
+        rates = self.transfer.growth_rates
+        # The slowest mode's decay, after the longest that lags in a row and delays could take.
+        least = 10 / np.abs(rates.real).min(initial=np.inf) + 2 * (self.order + 1) * self.period
+        least += 2 * np.sum(1 / np.abs(rates)) * self._is_dense
+        times, values, peak = [], [], np.abs(self.final)
         for new_times, new_values in self._stretches():
             times.append(new_times)
             values.append(new_values)
             peak = np.maximum(peak, np.abs(new_values).max(axis=0))
-            if new_times[-1] >= least:
-                # Whole periods are compared, since several rates can leave a steady ripple.
-                each = len(self._offsets) if self._is_whole(new_times) else 1
-                tail = new_values.reshape(-1, each, *self._shape)
-                allowed = np.maximum(1e-5 * np.abs(self.final), 1e-9 * peak) + noise_floor(peak)
-                if (np.ptp(tail[len(tail) // 3 :], axis=0) <= allowed).all():
-                    break
+            if new_times[-1] < least:
+                continue
+            # Whole periods are compared, since several rates can leave a steady ripple.
+            each = len(self._offsets) if self._is_whole(new_times) else 1
+            tail = new_values.reshape(-1, each, *self._shape)
+            allowed = np.maximum(1e-5 * np.abs(self.final), 1e-9 * peak) + noise_floor(peak)
+            still = np.ptp(tail[len(tail) // 3 :], axis=0) <= allowed
+            if still.all() and (np.abs(tail[-1].mean(axis=0) - self.final) <= 100 * allowed).all():
+                break
+            if len(times) > 2 and times[-3][-1] > 1e3 * least:
+                raise DesignError(
+                    "Rounding keeps the step response from its final value: the system is too badly "
+                    "conditioned. Build it in state space, not from the coefficients of polynomials."
+                )
         return np.concatenate(times), np.concatenate(values)
 
     def until(self, duration: float) -> tuple[Array, Array]:
@@ -94,15 +104,18 @@ class March:
 
     def _stretches(self, duration: float = math.inf) -> Iterator[tuple[Array, Array]]:
         """Each is evenly spaced, and about as long as all before it."""
-        rates = self.transfer.growth_rates
-        dense = not self.period or self.order <= _MOST_DENSE_STATES
+        rates, dense = self.transfer.growth_rates, self._is_dense
         state = self._turned[2] if dense else np.zeros((self.order, self._shape[1]))
         now, total, smooth, peak = 0.0, 0, False, np.zeros(self._shape)
         while True:
-            alive = rates[-rates.real * now < _LIFE + self.order / 2]
-            step = _TURN / (np.abs(alive).max(initial=0) or _TURN)
+            alive = rates[-rates.real * now < _LIFE + self.order]
+            step = _TURN / np.abs(alive).max(initial=1e-300)
             if not self.period:
-                step = min(step, now / 128 if now and len(alive) else step, duration / 256)
+                step = (
+                    min(step, now / 128 or math.inf, duration / 256)
+                    if self.order
+                    else min(1.0, duration / 256)
+                )
                 count = max(256, math.ceil(min(now, duration - now) / step))
             else:
                 skips = dense and smooth and now >= (_EVERY_SAMPLE + 4 * self.order) * self.period

@@ -279,3 +279,25 @@ def errors(seed):
                 slack = case.delay / 150 or 3e-4  # one step of the simulation
             result[name] = max(result.get(name, 0), apart(ours, theirs, slack))
     return result
+
+
+def check_unstable(seed):
+    """An unstable loop is called so, and is stable just within its gains and not just outside."""
+    rng = np.random.default_rng([seed, 2])
+    while True:
+        case = draw(rng, 5 * (seed // 4) + 1 + seed % 4)  # of one channel
+        case = Case(case.L * 10 ** rng.uniform(-1.5, 1.5), case.delay)
+        if growth(case) > 1e-3:
+            break
+    other = disguised(case, rng)[0]
+    found = margins(other.L, delay=other.delay)
+    assert found.stable is False, seed
+    matrices = behind_delays(case.L, [case.delay])
+    if not found.gain:
+        gains = np.geomspace(1e-2, 1e3, 60)
+        assert all(growth(case, gain, matrices) > -1e-9 for gain in gains), seed
+        return
+    for edge, inwards in ((found.gain, 0.99), (found.lowest_gain, 1.01)):
+        if 1 / GAIN_RANGE < edge < GAIN_RANGE and found.gain > 1.02 * found.lowest_gain:
+            assert growth(case, edge * inwards, matrices) < 0, seed
+            assert growth(case, edge / inwards, matrices) > 0, seed
