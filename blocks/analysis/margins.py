@@ -94,7 +94,7 @@ def _of_visible(T: Transfer) -> Margins:
 
 
 def _as_unstable(found: Margins) -> Margins:
-    phase = -abs(found.phase) if found.crossover else 0.0
+    phase = -abs(found.phase) if found.crossover and abs(found.phase) > 1e-9 else 0.0
     return replace(found, stable=False, phase=phase, delay=0.0, disk=0.0)
 
 

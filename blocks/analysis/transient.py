@@ -130,5 +130,19 @@ def poles_and_zeros(system: Any) -> PolesAndZeros:
     array([3.])
     """
     transfer = _one_path(system)
-    zeros = transfer.system.zeros() if transfer.A.shape[0] else np.zeros(0, complex)
-    return PolesAndZeros(transfer.poles, zeros, bool(transfer.period))
+    return PolesAndZeros(transfer.poles, _zeros(transfer), bool(transfer.period))
+
+
+def _zeros(transfer: Transfer) -> Array:
+    """From matrices of even size, since what counts as a zero entry is relative to the largest."""
+    import control
+
+    if not transfer.A.shape[0]:
+        return np.zeros(0, complex)
+    A, B, C, D = transfer._balanced
+    shift = float(bool(transfer.period) and A.diagonal().min() > 0.5)
+    A = A - shift * np.eye(len(A))
+    size = np.abs(A).max() or 1.0
+    into, out = (np.linalg.norm(each, axis=1) for each in (B.T / size, C))
+    into, out = np.where(into, into, 1.0), np.where(out, out, 1.0)[:, None]
+    return shift + size * control.ss(A / size, B / size / into, C / out, D / into / out).zeros()

@@ -12,11 +12,13 @@ from scipy import sparse
 
 from blocks.linear.resolvent import eigenvalues, unit_rows
 from blocks.linear.transfer import Transfer
+from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
 _SPLIT = 3e-5  # how far rounding can move a triple pole, relative to the size of A
 _WEAKEST = 2e-8  # relative; a weaker coupling counts as none
 _MOST_STATES_INVERTED = 600
+_HIGHEST_DEGREE = 40  # of a polynomial whose roots may have been rounded far apart
 
 
 def is_stable(closed: Transfer) -> bool:
@@ -42,7 +44,8 @@ def integrates(transfer: Transfer) -> bool:
     nearest = np.abs(poles - origin).min(initial=np.inf)
     if nearest <= 1e-14 * size:
         return True
-    if not len(poles) or len(poles) > _MOST_STATES_INVERTED or nearest > 1e-3 * origin > 0:
+    far = nearest > (1e-3 if len(poles) > _HIGHEST_DEGREE else 0.2) * size
+    if not len(poles) or len(poles) > _MOST_STATES_INVERTED or (far and origin):
         return False
     # Rounding splits repeated poles widely, so ask Bauer's condition number, which has no units.
     A = transfer.A.toarray()
@@ -74,6 +77,11 @@ def visible_part(transfer: Transfer) -> tuple[Transfer, Array]:
         rates = _rates(poles, period, np.abs(poles).max())
         hidden.append(rates[rates.real > 0])
     if lasting_poles(transfer):
+        if period and np.abs(transfer.poles - 1).min() > _SPLIT and integrates(transfer):
+            raise DesignError(
+                "So many poles lie near z = 1 that rounding decides on which side. Build the "
+                "system in state space before sampling it, not as a transfer function in z."
+            )
         A, B, C, _ = transfer._balanced
         size = np.linalg.norm(A, 1)
         A, B, C, unseen = _without_unseen(A, B, C, period, size)

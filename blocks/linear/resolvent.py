@@ -13,6 +13,7 @@ from blocks.support.numbers import Array
 
 _PROJECTED_ABOVE, _MOST_PROJECTED_COLUMNS = 600, 64
 _RESIDUAL = 1e-9
+_BLOCK = 24  # rows
 
 
 class Resolvent:
@@ -93,6 +94,21 @@ class Schur:
             return None
         np.fill_diagonal(self._triangle, self.diagonal - z)
         return scipy.linalg.solve_triangular(self._triangle, -B, check_finite=False)
+
+    def responses(self, z: Array, B: Array, C: Array) -> Array:
+        """C (z I - A)^-1 B in those coordinates, at many z off the poles: (z, output, input).
+
+        Back substitution for all at once, with most of the work in products of matrices.
+        """
+        n, triangle = len(B), self._triangle
+        X, shifts = np.tile(B, len(z)), np.repeat(z, B.shape[1])
+        for stop in range(n, 0, -_BLOCK):
+            start = max(stop - _BLOCK, 0)
+            X[start:stop] += triangle[start:stop, stop:] @ X[stop:]
+            for row in range(stop - 1, start - 1, -1):
+                X[row] += triangle[row, row + 1 : stop] @ X[row + 1 : stop]
+                X[row] /= shifts - self.diagonal[row]
+        return (C @ X).reshape(len(C), len(z), -1).swapaxes(0, 1)
 
 
 class _Krylov:
@@ -184,7 +200,9 @@ def even_scales(A: Array, B: Array, C: Array) -> Array:
     By A alone, a state that only B drives or only C reads would be scaled by its rounding.
     """
     scale = balancing(A)
-    size = np.abs(A * scale / scale[:, None]).max(initial=0) or 1.0
+    even = A * scale / scale[:, None]
+    # A quickly sampled A is the identity and little else.
+    size = min(np.abs(each).max(initial=0) for each in (even, even - np.eye(len(A)))) or 1.0
     scale = np.ones(len(A))
     for _ in range(3):
         into, out = size * unit_rows(B.T / scale).T, size * unit_rows(C * scale)

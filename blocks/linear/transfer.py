@@ -85,10 +85,19 @@ class Transfer:
         """
         omegas = np.atleast_1d(np.asarray(frequencies, dtype=float))
         shape = len(self.outputs), len(self.inputs)
+        z = np.exp(1j * omegas * self.period) if self.period else 1j * omegas
         if self.A.shape[0] <= _SOLVED_AT_ONCE and self.D.shape == shape:
             A, B, C, D = self._balanced
-            z = np.exp(1j * omegas * self.period) if self.period else 1j * omegas
             return solve_each(z[:, None, None] * np.eye(len(A)) - A, B, C, D)
+        many = self.D.shape == shape and len(z) > 8 and shape[1] <= 8
+        if many and self._resolvent.whole is None:
+            self._at(omegas[0])  # This may show that no projection serves.
+        B, C, D, schur = self._prepared
+        if schur and many:
+            batches = np.array_split(z, 1 + len(z) * B.size // 300_000)
+            with np.errstate(all="ignore"):
+                values = np.concatenate([schur.responses(each, B, C) for each in batches]) + D
+            return np.where(np.isfinite(values), values, np.inf)
         return np.array([self._at(omega) for omega in omegas]).reshape(len(omegas), *shape)
 
     def _at(self, omega: float) -> Array:
@@ -184,13 +193,18 @@ class Transfer:
         scale = even_scales(A, B, C)
         return A * scale / scale[:, None], B / scale[:, None], C * scale, D
 
-    @cached_property
+    @property
     def _prepared(self) -> tuple[Any, Any, Any, Schur | None]:
         """B, C and D as suits `_at`, and the Schur form if they are in its coordinates."""
-        if schur := self._resolvent.whole:
-            return *schur.turned(self.B, self.C), self.D.toarray(), schur
-        B, C, D = (m.toarray() if max(self.D.shape) <= 99 else m for m in (self.B, self.C, self.D))
-        return B, C, D, None
+        schur = self._resolvent.whole
+        if vars(self).get("_matrices", [0])[-1] is not schur:
+            if schur:
+                matrices = [*schur.turned(self.B, self.C), self.D.toarray()]
+            else:
+                small = max(self.D.shape) <= 99
+                matrices = [m.toarray() if small else m for m in (self.B, self.C, self.D)]
+            vars(self)["_matrices"] = *matrices, schur
+        return vars(self)["_matrices"]
 
     def __repr__(self) -> str:
         rate = f"period {self.period:g} s" if self.period else "continuous"

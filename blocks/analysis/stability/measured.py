@@ -15,7 +15,7 @@ from blocks.support.errors import DataError
 from blocks.support.numbers import Array
 
 _LARGEST_TURN = 2.1  # rad between neighbours up to which the phase can be followed
-_ROLLED_OFF = 1e-3  # a gain below which the rest of the curve no longer matters
+_ROLLED_OFF = 1e-2  # a gain below which the rest of the curve no longer matters
 
 
 def measured_margins(
@@ -57,6 +57,8 @@ def measured_margins(
         gain = math.nan
         least = f" It is above {1 / unseen:.3g} if the gain falls from there on." * (unseen < 1)
         notes.append(f"The gain margin lies beyond the data.{least}")
+    elif unseen and math.isinf(gain):
+        notes.append(f"No gain margin shows in them, so it is at least {1 / unseen:.3g}.")
     if not lowest and any(curve.integrators is None for curve in curves):
         lowest = math.nan
     if unseen >= 1 or (crossover is None and any(curve.integrators != 0 for curve in curves)):

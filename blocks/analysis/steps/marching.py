@@ -18,7 +18,7 @@ from blocks.support.numbers import Array
 
 _TURN = 0.1  # rad of the fastest living mode between two samples
 _LIFE = 24  # time constants after which a mode is gone
-_MOST_VALUES = 10**8
+_MOST_SAMPLES, _MOST_VALUES = 2 * 10**7, 10**8
 _MOST_DENSE_STATES = 400
 _EVERY_SAMPLE = 2048  # periods before any is skipped
 
@@ -70,8 +70,8 @@ class March:
                 break
             if len(times) > 2 and times[-3][-1] > 1e3 * least:
                 raise DesignError(
-                    "Rounding keeps the step response from its final value: the system is too badly "
-                    "conditioned. Build it in state space, not from the coefficients of polynomials."
+                    "Rounding keeps the step response from its final value: the system is too "
+                    "badly conditioned. Build it in state space, not from polynomials."
                 )
         return np.concatenate(times), np.concatenate(values)
 
@@ -134,10 +134,10 @@ class March:
             now += count * step
 
     def _require_room(self, samples: int, duration: float) -> None:
-        if samples * math.prod(self._shape) > _MOST_VALUES:
+        if samples > _MOST_SAMPLES or samples * math.prod(self._shape) > _MOST_VALUES:
             raise DesignError(
                 f"{duration:g} s of this step response would take {samples:,} samples. "
-                "Give a shorter duration, or fewer channels."
+                "It rings or creeps too long: give a shorter duration, or fewer channels."
             )
 
     def _plainly(self, state: Array, count: int) -> tuple[Array, Array]:
@@ -162,7 +162,10 @@ class March:
         joined = np.eye(n + m, dtype=complex) * bool(self.period)
         basis = A
         if n:
-            joined[:n, :n], basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(A))
+            # Less the identity, a quickly sampled A keeps the digits that set its poles apart.
+            change = A - np.eye(n) * (bool(self.period) and A.diagonal().min() > 0.5)
+            triangle, basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(change))
+            joined[:n, :n] = triangle + np.round(A - change)
         push = basis.conj().T @ B @ self._steps
         # A large input would cost the exponential its accuracy.
         sizes = np.abs(push).max(axis=0, initial=1e-300) / (np.abs(joined).max() or 1.0)

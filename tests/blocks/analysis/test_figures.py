@@ -11,6 +11,7 @@ from blocks import (
     Loop,
     frequency_response,
     observability,
+    poles_and_zeros,
     simulate,
     step_response,
 )
@@ -168,6 +169,27 @@ def test_the_relative_gain_array_has_no_units():
     gains = np.diag([1e9, 1e-3]) @ [[1, 2], [3, 4]] @ np.diag([1e6, 1e-3])
     array = frequency_response(control.ss([], [], [], gains), [0]).relative_gain_array
     np.testing.assert_allclose(array[0], [[-2, 3], [3, -2]])
+
+
+@pytest.mark.parametrize(
+    ("system", "zeros"),
+    [
+        ((1e-4 * s + 1) * (1e-5 * s - 1) / (1e-3 * s + 1) ** 6, [-1e4, 1e5]),
+        (1e-9 * (1e4 * s + 1) / (1e3 * s + 1) ** 5, [-1e-4]),
+        (control.ss(np.diag([-1, -2]), [[1e-12], [1e9]], [[1e12, 1e-9]], 0), [-1.5]),
+        (control.ss(1e6 * (s - 3) / (s + 1)), [3]),
+    ],
+)
+def test_zeros_do_not_depend_on_units(system, zeros):
+    np.testing.assert_allclose(np.sort(poles_and_zeros(system).zeros), zeros, rtol=1e-6)
+
+
+def test_quick_sampling_is_right_in_state_space_and_refused_as_rounded_polynomials():
+    L = (0.3 + 0.02 / s) / ((10 * s + 1) * (20 * s + 1) * (5 * s + 1))
+    sampled = control.feedback(control.ss(L).sample(1e-4))
+    assert figures(sampled) == pytest.approx(figures(control.feedback(L)), rel=1e-3)
+    with pytest.raises(DesignError, match="in state space"):
+        step_response(control.feedback(L.sample(1e-3)))
 
 
 def test_a_horizon_is_in_seconds_or_in_samples():
