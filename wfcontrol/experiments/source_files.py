@@ -9,6 +9,7 @@ import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from importlib import invalidate_caches, metadata
 from importlib.machinery import PathFinder
 from importlib.util import resolve_name
@@ -57,6 +58,23 @@ def _version(package: str) -> str:
     with suppress(metadata.PackageNotFoundError):
         return metadata.version(package)
     return ""
+
+
+def installed(module: str) -> str:
+    """Stands for a module that is not the user's to edit, though it may be theirs to reinstall."""
+    top = module.partition(".")[0]
+    file = getattr(sys.modules.get(top), "__dict__", {}).get("__file__")
+    if top in (*_NUMERICS, *sys.stdlib_module_names) or not file or owner(file) == "ours":
+        return module  # `our_code` covers those.
+    return f"{module} {_installation(Path(file))}"
+
+
+@cache
+def _installation(file: Path) -> str:
+    """The version may stay the same through a change, but the files' times do not."""
+    files = sorted(file.parent.rglob("*.py")) if file.stem == "__init__" else [file]
+    stamps = [(each.name, each.stat().st_mtime_ns) for each in files if each.exists()]
+    return hashlib.sha256(repr(stamps).encode()).hexdigest()
 
 
 def nested_code(code: CodeType) -> Iterator[CodeType]:

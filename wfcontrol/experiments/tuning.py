@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from blocks.design.tuning.search import Values
 from blocks.design.tuning.trials import Names, Scores, Tuning, tune_on_trials
@@ -92,13 +90,13 @@ def tune_study(
 def _tunable(request: Request, key: str, low: float, high: float) -> Tunable:
     name, _, argument = key.partition(".")
     if argument and name in request.study.inputs.own:
-        now = request.study.inputs.own[name].default(argument)
+        now: Any = request.study.inputs.own[name].default(argument)
         whole = isinstance(now, int) and isinstance(low, int) and isinstance(high, int)
     else:
         settings = request.study.settings
         fields, name = type(settings).model_fields, settings.current_name(key)
         require_known([name], fields, "The settings to vary")
         now, whole = getattr(settings, name), fields[name].annotation is int
-    if isinstance(now, bool | str) or not (now is None or np.isscalar(now)) or not low < high:
+    if isinstance(now, bool | Collection) or not low < high:
         raise DataError(f"'{key}' must be a number, with a range from low to high")
     return Tunable((low + high) / 2 if now is None else min(max(now, low), high), low, high, whole)

@@ -79,10 +79,10 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     )
 
 
-def coverage_section(coverages: Mapping[str, Coverage], caption: str) -> Section:
+def observability_section(results: Mapping[str, Coverage], caption: str) -> Section:
     figure = page_figure(3.2, width=7)
     ax = figure.subplots()
-    for label, coverage in coverages.items():
-        coverage.plot(ax, label=label, markersize=3)
-    table = [["Sensors", "Result"], *([label, str(each)] for label, each in coverages.items())]
+    for label, result in results.items():
+        result.plot(ax, label=label, markersize=3)
+    table = [["Sensors", "Result"], *([label, str(each)] for label, each in results.items())]
     return Section("Observability", caption, figure, table)

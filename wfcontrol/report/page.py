@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
@@ -44,8 +45,11 @@ class Page(NamedTuple):
 
 def drawn(section: Section) -> Section:
     """As a page holds it: with its figure as an image, and its table as lists."""
-    figure = section.figure
+    figure, image = section.figure, None
     if figure is not None:
         # What `Run.plot` gives is a list of axes.
-        figure = embedded((figure if hasattr(figure, "figure") else figure[0]).figure)
-    return section._replace(figure=figure, table=[list(row) for row in section.table])
+        figure = (figure if hasattr(figure, "figure") else figure[0]).figure
+        image = embedded(figure)
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
+            pyplot.close(figure)  # It would keep those that it made for good.
+    return section._replace(figure=image, table=[list(row) for row in section.table])

@@ -30,7 +30,7 @@ from blocks.interface.block import Block
 from blocks.support.errors import warn
 from blocks.support.settings import portable
 from wfcontrol.experiments import source_files
-from wfcontrol.experiments.source_files import file_digest, owner
+from wfcontrol.experiments.source_files import file_digest, installed, owner
 
 _PLAIN = type(None), bool, int, float, complex, bytes, range, type(...), type(NotImplemented)
 _STATELESS = io.IOBase, type(threading.Lock()), type(threading.RLock())
@@ -183,7 +183,7 @@ class Fingerprint:
         file = getattr(module, "__file__", None)
         is_built_in = not file and not hasattr(module, "__path__") and module.__spec__ is not None
         if is_built_in or (file and owner(file) != "user"):
-            return self._installed(module.__name__)
+            return [installed(module.__name__)]
         self._add_file(file, module.__package__)
         taken = {
             name: value
@@ -192,17 +192,9 @@ class Fingerprint:
         }
         return [(name, self._of(value, False, names)) for name, value in taken.items()]
 
-    def _installed(self, name: str) -> list[Any]:
-        """The user's own package may be installed too, and its version need not have changed."""
-        file = getattr(sys.modules.get(name), "__file__", None)
-        if owner(file) == "ours":
-            return [name]
-        top = getattr(sys.modules.get(name.partition(".")[0]), "__dict__", {})
-        return [name, top.get("__version__"), file and file_digest(Path(file))]
-
     def _class(self, kind: type) -> list[Any]:
         if owner(_file_of(kind)) != "user":
-            return [kind.__qualname__, *self._installed(kind.__module__)]
+            return [kind.__qualname__, installed(kind.__module__)]
         self._note_home(kind.__module__)
         members = {
             name: member
@@ -222,12 +214,8 @@ class Fingerprint:
         if (whose := owner(code.co_filename)) != "user":
             # It may wrap one of the user's.
             self._reads_environment |= function is os.getenv
-            held = self._of((cells, vars(function).get("__wrapped__")), whose == "library")
-            return [
-                code.co_qualname,
-                *self._installed(function.__globals__.get("__name__", "")),
-                held,
-            ]
+            inner = self._of((cells, vars(function).get("__wrapped__")), whose == "library")
+            return [code.co_qualname, installed(function.__globals__.get("__name__", "")), inner]
         self._note_home(function.__module__)
         self._folders.add(Path(code.co_filename).absolute().parent)
         parts = list(source_files.nested_code(code))
@@ -238,9 +226,8 @@ class Fingerprint:
         if not names.isdisjoint({"import_module", "__import__"}):
             imports += sorted(text for text in texts if text.replace(".", "").isidentifier())
         # A name that is only an attribute's, as `scores` in `self.scores`, is not the global one.
-        wanted = (
-            names if not names.isdisjoint({"globals", "eval"}) else source_files.global_names(code)
-        )
+        is_dynamic = not names.isdisjoint({"globals", "eval"})
+        wanted = names if is_dynamic else source_files.global_names(code)
         used = sorted(wanted & function.__globals__.keys() - {"__name__", "__builtins__"})
         held = [code, function.__defaults__, function.__kwdefaults__, vars(function), *cells]
         shared = [*(function.__globals__[name] for name in used), *_users_modules(imports)]

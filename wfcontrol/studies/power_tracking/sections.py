@@ -13,7 +13,7 @@ from blocks.diagram.diagram import Diagram
 from blocks.library.sources import Source
 from blocks.support.errors import DesignError
 from wfcontrol.models.flow_predictor import FlowPredictor
-from wfcontrol.report.loop_sections import LoopCheck, coverage_section, loop_sections
+from wfcontrol.report.loop_sections import LoopCheck, loop_sections, observability_section
 from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.studies.interface.comparison import Comparison
@@ -57,9 +57,9 @@ def analysis_sections(
 ) -> Iterator[Section]:
     farm, wind = study.farm, study.inputs.wind
     model = FlowPredictor(farm, wind, dt=study.settings.period)
-    if len(model.registers) > _MOST_STATES_TO_ANALYSE:
+    if len(model.delay_lines) > _MOST_STATES_TO_ANALYSE:
         raise DesignError(
-            f"the flow model has {len(model.registers)} states, and reports analyse up to "
+            f"the flow model has {len(model.delay_lines)} states, and reports analyse up to "
             f"{_MOST_STATES_TO_ANALYSE}. Use Diagram.linearize from Python."
         )
     base = study.base_point(seed)
@@ -82,10 +82,10 @@ def analysis_sections(
         "The loop is opened at the farm's power error, about the base point, with the estimator "
         "and the sharing closed around it.",
     )
-    sources = set(model.registers.pairs.source.tolist())
+    sources = set(model.delay_lines.pairs.source.tolist())
     last = [f"wind_speed[{index}]" for index in range(len(farm)) if index not in sources]
     sensors = {"every anemometer": None, "only those whose wake meets no rotor": last}
-    yield coverage_section(
+    yield observability_section(
         {label: observability(model, chosen) for label, chosen in sensors.items()},
         "What wind speed sensors can see of the flow model. State u3_2 is the speed at the turbine "
         "with index 3, two samples ahead.",

@@ -15,8 +15,8 @@ from blocks.analysis.robustness import robustness
 from blocks.support.angles import angle_difference
 from wfcontrol.report.loop_sections import (
     LoopCheck,
-    coverage_section,
     loop_sections,
+    observability_section,
 )
 from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.studies.interface.comparison import Comparison
@@ -98,7 +98,7 @@ def analysis_sections(
     where = "The loop is opened at the yaw command, with the model of the plant that was simulated."
     yield from loop_sections({"hinf": LoopCheck(loop, measured)}, where)
     caption = "What the lidar can see of the design model's state."
-    yield coverage_section({"wake position": observability(study.design_model)}, caption)
+    yield observability_section({"wake position": observability(study.design_model)}, caption)
 
 
 def _time_series(study: WakeTracking, comparison: Comparison) -> Figure:
