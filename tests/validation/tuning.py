@@ -1,8 +1,11 @@
-"""The two tuners on the studies' own plants. Give part names to run only those."""
+"""The two tuners on seeded problems and the studies' plants. Name parts to run only those."""
 
 import sys
 
+import numpy as np
+
 import wfcontrol as wfc
+from tests.blocks.design import costs, processes
 from wfcontrol.experiments.requests.request import make_request
 
 
@@ -28,6 +31,36 @@ def steering():
     print(wfc.tune_study("steady-steering", ranges, maximize="energy_gain_pct", **options))
 
 
+def brute_force(cases=104):
+    """The integral gain under a peak sensitivity of 1.4, as a share of brute force's."""
+    rows = {}
+    for seed in range(1000, 1000 + cases):
+        case = processes.process(seed)
+        result, gains = processes.tuned(case, seed, peak_sensitivity=1.4)
+        assert result.met, seed
+        assert processes.is_stable(case, gains), seed
+        rows.setdefault((processes.KINDS[seed % 4], "PID" if gains[2] else "PI"), []).append(
+            (gains[1] / processes.brute_force(case)[1], *processes.sensitivity_peaks(case, [gains]))
+        )
+    for kind, found in sorted(rows.items()):
+        shares, peaks = np.transpose(found)
+        print(
+            *kind,
+            f"{len(shares)} processes: least {100 * shares.min():.1f} %, "
+            f"median {100 * np.median(shares):.1f} %, highest peak {peaks.max():.4f}",
+        )
+
+
+def awkward_costs(cases=96):
+    """How near `tune_by_simulation` comes to a known optimum in 60 trials."""
+    left = 100 * np.array([costs.distance_left(seed) for seed in range(1000, 1000 + cases)])
+    print(
+        f"{cases} costs: median {np.median(left):.2g} %, worst {left.max():.2g} % "
+        f"(seed {1000 + left.argmax()}), {np.sum(left < 5)} within 5 %"
+    )
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["loop", "steering"]:
-        {"loop": loop, "steering": steering}[part]()
+    parts = {each.__name__: each for each in (brute_force, awkward_costs, loop, steering)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

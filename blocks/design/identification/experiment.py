@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from blocks.analysis import plots
+from blocks.linear.model import state_space
+from blocks.linear.sampling import delay_inputs, sample_with_delay
 from blocks.support.errors import DataError, DesignError
 from blocks.support.numbers import Array, positive, whole_samples
 
@@ -49,24 +50,12 @@ class Identification:
 
         The delay is exact also between two samples.
         """
-        import control
-
-        from blocks.linear.model import state_space
-
         system, dt = state_space(self.system), positive(dt, "dt")
-        if system.dt:
-            if not np.isclose(system.dt, dt):
-                raise DesignError(f"This model is sampled every {system.dt:g} s, not {dt:g} s")
-            return with_input_delays(system, [round(self.delay / dt)] * system.ninputs)
-        F, now, before, whole = delayed_hold(system.A, system.B, self.delay, dt)
-        n, between = len(F), bool(before.any())
-        lags = whole + between
-        # Rows over [state, past inputs from the newest on, present input].
-        past = np.roll(np.eye(n + lags + 1)[n:], 1, axis=0)
-        x = np.eye(n, n + lags + 1)
-        moved = np.vstack([F @ x + now * past[whole] + before * past[lags], past[:lags]])
-        seen = system.C @ x + system.D * past[lags]
-        return control.ss(moved[:, :-1], moved[:, -1:], seen[:, :-1], seen[:, -1:], dt=dt)
+        if system.dt and not np.isclose(system.dt, dt, atol=0):
+            raise DesignError(
+                f"This model is sampled every {system.dt:g} s, not {dt:g} s. Use `resample`."
+            )
+        return with_delays(system, dt, self.delay)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the model over the data; the samples that judged it are the darker ones."""
@@ -139,26 +128,15 @@ def least_squares(columns: Array, target: Array, rcond: float | None = None) -> 
     return np.linalg.lstsq(columns / sizes, target, rcond=rcond)[0] / sizes
 
 
-def with_input_delays(system: control.StateSpace, samples: Sequence[int]) -> control.StateSpace:
-    """A discrete system with a chain of states before each input."""
+def with_delays(system: control.StateSpace, dt: float, delay: ArrayLike) -> control.StateSpace:
+    """Sampled every `dt` seconds, with each input's `delay` (s) among the states."""
     import control
 
-    if not any(samples):
+    if system.dt and not np.any(delay):
         return system
-    A, B, C, D = (
-        scipy.linalg.block_diag(*parts)
-        for parts in zip(
-            *((np.eye(n, k=1), np.eye(n, 1)[::-1], np.eye(1, n), [[n == 0]]) for n in samples),
-            strict=True,
-        )
-    )
-    return control.ss(
-        np.block([[system.A, system.B @ C], [np.zeros((len(A), system.nstates)), A]]),
-        np.vstack([system.B @ D, B]),
-        np.hstack([system.C, system.D @ C]),
-        system.D @ D,
-        dt=system.dt,
-    )
+    sample = delay_inputs if system.dt else sample_with_delay
+    matrices = sample(system.A, system.B, system.C, system.D, dt, delay)
+    return control.ss(*(sparse.csr_array(each).toarray() for each in matrices), dt=dt)
 
 
 def fit_percent(measured: Array, modelled: Array) -> float:
@@ -169,17 +147,6 @@ def fit_percent(measured: Array, modelled: Array) -> float:
     measured, modelled = measured[known], modelled[known]
     spread = np.maximum(np.linalg.norm(measured - measured.mean(axis=0), axis=0), 1e-300)
     return float(100 * (1 - np.linalg.norm(measured - modelled, axis=0) / spread).min())
-
-
-def delayed_hold(A: Array, B: Array, delay: float, dt: float) -> tuple[Array, Array, Array, int]:
-    """F, G0, G1 and d in x[k+1] = F x[k] + G0 u[k-d] + G1 u[k-d-1]."""
-    whole = int(np.floor(delay / dt + 1e-9))
-    part, n = max(delay - whole * dt, 0.0), len(A)
-    joined = np.block([[A, B], [np.zeros((B.shape[1], n + B.shape[1]))]])
-    full, late = (
-        scipy.linalg.expm(joined * span)[:n] for span in (dt, dt - part * (part > 1e-9 * dt))
-    )
-    return full[:, :n], late[:, n:], full[:, n:] - late[:, n:], whole
 
 
 def powers_applied(F: Array, start: Array, count: int) -> Array:

@@ -11,11 +11,11 @@ import numpy as np
 from blocks.design.identification.delays import SIGNIFICANT, delay_costs, longest_delay, valleys
 from blocks.design.identification.experiment import (
     convolved,
-    delayed_hold,
     least_squares,
     powers_applied,
     turns_often,
 )
+from blocks.linear.sampling import held_for
 from blocks.support.numbers import Array
 
 _STARTS_POLISHED = 5
@@ -84,14 +84,18 @@ class Candidate:
         rate = den[lags] ** (1 / lags) if lags else 1 / len(u)
         A = np.eye(n, k=1)
         A[-1] = -(den / rate ** np.arange(n + 1))[:0:-1]
-        F, now, before, whole = delayed_hold(rate * A, rate * np.eye(n)[:, -1:], delay, 1.0)
+        whole = math.floor(delay + 1e-9)
+        part = (delay - whole) * (delay - whole > 1e-9)
+        # x[k+1] = F x[k] + now u[k - whole] + before u[k - whole - 1]
+        (F, full), (_, late) = (held_for(rate * A, span) for span in (1.0, 1.0 - part))
+        now, before = rate * late[:, -1:], rate * (full - late)[:, -1:]
         rows = np.vstack([np.eye(n), A[-1]])[: self.shape.zeros + 1]
         seen = powers_applied(F, np.hstack([now, before]), len(u))
         pulses = (rows @ seen.swapaxes(0, 1).reshape(n, -1)).reshape(len(rows), -1, 2)
         impulse = np.zeros((len(u) + whole + 2, len(rows)))
         impulse[whole + 1 : -1] += pulses[..., 0].T
         impulse[whole + 2 :] += pulses[..., 1].T
-        impulse[whole + bool(before.any()), n:] += 1
+        impulse[whole + bool(part), n:] += 1
         forced = convolved(impulse[: len(u)], u) * rate ** (np.arange(len(rows), dtype=float) - n)
         free = np.ones((len(u), 1))
         if not self.shape.at_rest:
@@ -160,13 +164,11 @@ def best_model(
     best = _search(shape, u, y)
     if _may_start_moving(u, y):
         best = _with_first_state(best)
-    while integrators is None and best.shape.integrators < 2 and _integrates(best):
-        lags = best.shape.lags - 1
-        shape = replace(best.shape, lags=lags, integrators=poles - lags)
-        rival = _search(shape, u, y, best.used, [_without_slowest_pole(best, shape)])
-        if _beats(best, rival, 1):
-            break
-        best = rival
+    for number in range(_slow_poles(best) if integrators is None else 0, 0, -1):
+        shape = replace(best.shape, lags=poles - number, integrators=number)
+        rival = _search(shape, u, y, best.used, [_without_slowest_poles(best, shape)])
+        if not _beats(best, rival, number):
+            return rival
     return best
 
 
@@ -253,22 +255,21 @@ def _with_first_state(resting: Candidate) -> Candidate:
     return moving if _beats(moving, replace(resting, used=moving.used), unknowns) else resting
 
 
-def _integrates(model: Candidate) -> bool:
-    """Whether a pole is too slow to settle within the record, and no zero cancels it."""
-    if not model.shape.lags:
-        return False
-    slowest = np.abs(np.roots(model.denominator[: model.shape.lags + 1])).min()
-    nearest_zero = np.abs(np.roots(model.numerator)).min(initial=np.inf)
-    return bool(slowest * len(model.u) < 1 and nearest_zero * len(model.u) > 2)
+def _slow_poles(model: Candidate) -> int:
+    """How many are too slow to settle within the record, and cancelled by no zero."""
+    poles, zeros = (
+        np.abs(np.roots(c)) * len(model.u) for c in (model.denominator, model.numerator)
+    )
+    return int(np.sum(poles < 1) - np.sum(zeros < 2))
 
 
-def _without_slowest_pole(model: Candidate, shape: Shape) -> Array:
-    poles = np.roots(model.denominator[: model.shape.lags + 1])
+def _without_slowest_poles(model: Candidate, shape: Shape) -> Array:
+    kept = sorted(np.roots(model.denominator), key=abs)[shape.integrators :]
     # Complex pairs first, so that an odd pole out is real.
-    poles = np.array(sorted(sorted(poles, key=abs)[1:], key=lambda p: (not p.imag, abs(p))))
+    poles = sorted(kept, key=lambda pole: (not pole.imag, abs(pole)))
     values = []
     for first, second in zip(poles[::2], poles[1::2], strict=False):
         frequency = math.sqrt(abs(first * second))
-        values += [frequency, abs((first + second).real) / (2 * frequency)]
+        values += [frequency, max(abs((first + second).real), 1e-300) / (2 * frequency)]
     values += [abs(poles[-1])] if len(poles) % 2 else []
     return np.append(np.log(values), [model.delay] * (shape.fixed_delay is None))

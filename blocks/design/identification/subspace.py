@@ -18,7 +18,7 @@ from blocks.design.identification.experiment import (
     checked_validation,
     delay_in_samples,
     fit_percent,
-    with_input_delays,
+    with_delays,
 )
 from blocks.design.identification.refinement import Predictor
 from blocks.support.errors import DataError, DesignError
@@ -131,7 +131,7 @@ def identify_subspace(
     A, B, C, D = model.matrices
     system = control.ss(A, B / u_scale, y_scale[:, None] * C, y_scale[:, None] * D / u_scale, dt=dt)
     return Identification(
-        with_input_delays(system, (lags - lags.min()).tolist()),
+        with_delays(system, dt, (lags - lags.min()) * dt),
         float(lags.min() * dt),
         fit_percent(outputs[judged], modelled[judged]),
         training,

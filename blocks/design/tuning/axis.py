@@ -68,6 +68,11 @@ class Axis:
             return self.allowed(self.start)
         return self.rounded(self.knee * math.sinh(warped) if math.isfinite(self.knee) else warped)
 
+    def slope(self, value: float) -> float:
+        """The change of the value with its place."""
+        first, last = map(self._warped, self.usual)
+        return (last - first) * (math.hypot(value, self.knee) if math.isfinite(self.knee) else 1)
+
     def rounded(self, value: float) -> float:
         """To five digits, so that what is printed is what was tried."""
         size = max(min(abs(value), self.high - self.low), 1e-300)
@@ -88,7 +93,10 @@ def at_limit(axes: dict[str, Axis], values: dict[str, float]) -> list[str]:
     return [
         name
         for name, axis in axes.items()
-        if values[name] in (axis.allowed(axis.low), axis.allowed(axis.high))
+        if any(
+            abs(values[name] - axis.allowed(end)) <= 2e-3 * min(abs(end), axis.high - axis.low)
+            for end in (axis.low, axis.high)
+        )
     ]
 
 

@@ -11,10 +11,13 @@ import numpy as np
 
 from blocks.analysis.margins import Margins, margins
 from blocks.analysis.response import FrequencyResponse, frequency_response
+from blocks.analysis.steps.figures import StepInfo
 from blocks.analysis.transient import step_response
+from blocks.linear.hidden import lasting_poles, visible_part
 from blocks.linear.loop import Loop
+from blocks.linear.transfer import Transfer
 from blocks.support.errors import DesignError
-from blocks.support.numbers import number, positive
+from blocks.support.numbers import Array, number, positive
 
 STEP_GOALS = frozenset({"rise_time", "settling_time", "overshoot", "final"})
 _FINAL_TOLERANCE = 0.01
@@ -36,10 +39,19 @@ class Figures:
         self.loop = loop
 
     @property
-    def growth(self) -> float:
-        """Negative for a stable loop."""
-        T = self.loop.T
-        return float((np.abs(T.poles) - 1 + 1e-10 if T.period else T.poles.real).max(initial=-1))
+    def hidden(self) -> Array:
+        """The modes (1/s) that do not decay, and that the loop cannot move or see."""
+        return self._parts[1]
+
+    @property
+    def growth(self) -> float | None:
+        """The rate (1/s) of the fastest of the other modes, unless they all decay."""
+        visible = self._parts[0]
+        return float(visible.growth_rates.real.max()) if lasting_poles(visible) else None
+
+    @cached_property
+    def _parts(self) -> tuple[Transfer, Array]:
+        return visible_part(self.loop.T)
 
     @cached_property
     def margins(self) -> Margins:
@@ -50,7 +62,7 @@ class Figures:
         return frequency_response(self.loop.S)
 
     @cached_property
-    def steps(self) -> list[Any]:
+    def steps(self) -> list[StepInfo]:
         """The step figures of T, channel by channel."""
         T = self.loop.T
         return [step_response(T.select(each, each)).info for each in range(len(T.inputs))]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from blocks.design.tuning.axis import Axis
 from blocks.design.tuning.goals import STEP_GOALS, Figures, excess
-from blocks.design.tuning.pid_gains import PidGains, pids_in
+from blocks.design.tuning.pid_design import PidDesign, pids_in, slowest_corner, tuned_gains
 from blocks.design.tuning.search import Search, Values, Verdict
 from blocks.design.tuning.tunable import tunables, with_values
 from blocks.diagram.diagram import Diagram
 from blocks.diagram.linearize import linearize_at, reach
+from blocks.linear.hidden import hidden_modes_text
 from blocks.linear.loop import Loop
 from blocks.support.errors import DesignError, WiringError
+from blocks.support.numbers import Array
 
 _PEAKS = (1.4, 2.0, 1.2, 1.1, 1.7, 3.0, 1.03, 8.0)  # of the PIDs from which a search starts
 _PRUDENT_PEAK = 2.0
@@ -40,10 +43,11 @@ class LoopSearch:
         self._tunables = tunables(family)
         self._points = [reach(member._program, at, 0, {}) for member in family]
         self._errors: list[Exception] = []
-        self.axes = {n: Axis.of(each, either_sign=False) for n, each in self._tunables.items()}
-        integral_gains = {id(pid._given.get("ki")) for pid in pids_in(family)}
+        integral_gains = {id(gain) for pid in pids_in(family) for gain in tuned_gains(pid, "ki")}
         self._integrals = [n for n, each in self._tunables.items() if id(each) in integral_gains]
-        self._pid = PidGains.of(family, self._tunables, self._opened)
+        self._pid = PidDesign(family, self._tunables, self._opened)
+        axes = {name: Axis.of(each, either_sign=False) for name, each in self._tunables.items()}
+        self.axes = self._pid.signed(axes)
         self._aim = aim or self._usual_aim()
 
     def figures(self, values: Values) -> list[Figures]:
@@ -53,9 +57,9 @@ class LoopSearch:
     def run(self, trials: int) -> Values:
         """The best values."""
         peak = self._wanted.get("peak_sensitivity", 0)
-        designed = self._designs([peak], finest=1e-3) if peak > 1 else []
+        designed = self._pid.best(peak, self.axes, finest=1e-3) if peak > 1 else []
         starts = designed or self._other_starts
-        axes = self._axes_around(starts[0]) if starts else self.axes
+        axes = {n: axis.around(starts[0][n]) if starts else axis for n, axis in self.axes.items()}
         enough = -math.inf if self._aim == "room" else 0.0
         search = Search(axes, self._verdicts, lambda verdict: verdict, trials, enough)
 
@@ -88,8 +92,12 @@ class LoopSearch:
     def _verdict(self, values: Values) -> Verdict:
         try:
             family = self.figures(values)
-            if (growth := max(each.growth for each in family)) >= 0:
-                return Verdict(growth, [math.inf])
+            if growths := [rate for each in family if (rate := each.growth) is not None]:
+                return Verdict(max(growths), [math.inf])
+            hidden = np.concatenate([each.hidden for each in family])
+            # A vanishing integral gain hides its own mode, which is no way to be stable.
+            if len(hidden) and (hidden.real.max() > 0 or len(hidden) > len(self._always_hidden)):
+                return Verdict(math.inf, [math.inf])
             excesses = [
                 excess(goal, level, reached)
                 for goal, level in self._wanted.items()
@@ -106,8 +114,8 @@ class LoopSearch:
             return 0.0
         if self._aim == "speed":
             return -math.log(max(min(each.bandwidth for each in family), 1e-300))
-        if self._pid and self._integrals:
-            cost = -math.log(max(abs(values[self._integrals[0]]), 1e-300))
+        if self._pid.groups and self._integrals:
+            cost = -float(np.mean([math.log(abs(values[n]) + 1e-300) for n in self._integrals]))
         else:
             cost = -min(each.loop_gain(self._low_frequency) for each in family)
         goals = self._wanted.keys()
@@ -122,11 +130,24 @@ class LoopSearch:
             return "load"
         if self._wanted.keys() & {"bandwidth", "rise_time", "settling_time"}:
             return "room"
-        if self._pid:
+        if self._pid.groups:
             return "speed"
         L = self._start.L
         low, lower = np.abs(L.at(self._low_frequency * np.array([1, 1e-2]))).max(axis=(1, 2))
         return "load" if lower > 2 * low else "speed"
+
+    @cached_property
+    def _always_hidden(self) -> Array:
+        """The modes that stay hidden also where any one number is far larger or smaller."""
+        start, found = {name: axis.start for name, axis in self.axes.items()}, []
+        for name, factor in itertools.product(start, (1, 1e-4, 1e4, 1e8)):
+            with suppress(DesignError, WiringError):
+                moved = self.axes[name].allowed(factor * (start[name] or self.axes[name].high))
+                family = self.figures({**start, name: moved})
+                # Under an absurd gain, rounding hides and reveals modes at random.
+                if max(np.abs(each.loop.T.poles).max(initial=0) for each in family) < 100:
+                    found.append(np.concatenate([each.hidden for each in family]))
+        return min(found, key=len, default=np.zeros(0))
 
     @cached_property
     def _start(self) -> Loop:
@@ -135,81 +156,42 @@ class LoopSearch:
     @cached_property
     def _low_frequency(self) -> float:
         """Far below every corner of the open loop (rad/s)."""
-        L = self._start.L
-        rates = np.abs(L.growth_rates)
-        highest = L.nyquist_frequency if L.period else rates.max(initial=1.0)
-        slowest = rates[rates > 1e-7 * highest].min(initial=highest / (L.A.shape[0] + 1))
-        return 1e-3 * float(slowest)
-
-    def _signed_axes(self, sign: float) -> dict[str, Axis]:
-        """With this sign for each gain of the PID that has no range."""
-        axes = dict(self.axes)
-        for name in self._pid.terms.values() if self._pid else ():
-            axis = axes[name]
-            if self._tunables[name]._ends == (None, None) and sign * axis.start < 0:
-                usual = -axis.usual[1], -axis.usual[0]
-                axes[name] = replace(axis, low=-axis.high, high=-axis.low, usual=usual)
-        return axes
-
-    @cached_property
-    def _signs(self) -> list[float]:
-        """Those that the range of the PID's leading gain allows."""
-        if not self._pid:
-            return []
-        axis = self.axes[next(iter(self._pid.terms.values()))]
-        return [1.0] * (axis.high > 0) + [-1.0] * (axis.low < 0)
-
-    def _designs(
-        self, peaks: Sequence[float], finest: float, signs: Sequence[float] = ()
-    ) -> list[Values]:
-        """The PID with the most integral gain under each peak sensitivity."""
-        start = {name: axis.allowed(axis.start) for name, axis in self.axes.items()}
-        return [
-            {**start, **{name: axes[name].rounded(value) for name, value in gains.items()}}
-            for peak in peaks
-            for sign in signs or self._signs
-            if self._pid and (axes := self._signed_axes(sign))
-            for gains in self._pid.best(peak, axes, sign, finest)
-        ]
+        return 1e-3 * slowest_corner(self._start.L)
 
     @cached_property
     def _other_starts(self) -> list[Values]:
-        starts = self._designs(_PEAKS, finest=0.05)
+        starts = [each for peak in _PEAKS for each in self._pid.best(peak, self.axes, finest=0.05)]
         # Those with the most integral gain overshoot.
-        for name in self._integrals if self._wanted.keys() & STEP_GOALS else ():
-            gentle = [(each, share * each[name]) for share in (0.6, 0.25) for each in starts[:5]]
-            starts += [{**each, name: self.axes[name].rounded(value)} for each, value in gentle]
+        for share in (0.6, 0.25) if self._wanted.keys() & STEP_GOALS else ():
+            starts += [
+                {**each, **{n: self.axes[n].rounded(share * each[n]) for n in self._integrals}}
+                for each in starts[:5]
+            ]
         return starts
-
-    def _axes_around(self, values: Values) -> dict[str, Axis]:
-        self.axes = self._signed_axes(self._signs[0])
-        return {name: axis.around(values[name]) for name, axis in self.axes.items()}
 
     def _is_optimal(self, search: Search[Verdict], designed: Values) -> bool:
         """Try the design, backed off by what its grid missed, and say if nothing can beat it."""
-        assert self._pid is not None
-        peak, gains = self._wanted["peak_sensitivity"], self._pid.terms.values()
+        peak = self._wanted["peak_sensitivity"]
         search.try_values([designed])
-        verdict = search.verdicts[-1]
-        if verdict.failed or self._aim != "load" or len(designed) > len(gains):
-            return False
         for _ in range(4):
-            over = max(verdict.excesses)
+            over = max(search.verdicts[-1].excesses)
             if 0 < over < 0.02 and (peak := peak * math.exp(-over - 2e-4)) > 1:
-                search.try_values(self._designs([peak], finest=1e-3))
-                verdict = search.verdicts[-1]
+                search.try_values(self._pid.best(peak, self.axes, finest=1e-3))
+        if max(search.verdicts[-1].excesses) > 0 or self._aim != "load":
+            return False
         # The design assumes that the PID is in series with all else, and its gains of one sign.
-        best = search.values[search.best]
-        reached = max(each.S.peak for each in self.figures(best))
+        last = search.values[-1]
+        foreseen = max(group.peak_sensitivity(last) for group in self._pid.groups)
         return (
-            max(verdict.excesses) <= 0
-            and abs(self._pid.peak_sensitivity(best) / reached - 1) < 0.01
-            and all(self.axes[name].low * self.axes[name].high >= 0 for name in gains)
+            len(last) == len(self._pid.gains)
+            and abs(foreseen / max(each.S.peak for each in self.figures(last)) - 1) < 0.01
+            and all(axis.low * axis.high >= 0 for axis in self.axes.values())
         )
 
     def _advice(self) -> str:
-        opposite = [-self._signs[0]] if len(self._signs) == 1 else []
-        for values in self._designs([2.0], 0.05, opposite) if opposite else ():
+        if (self._always_hidden.real > 0).any():
+            return hidden_modes_text(self._always_hidden)[0]
+        for values in self._pid.best(2.0, self._pid.signed(self.axes, opposite=True), 0.05):
             if not self._verdict(values).failed:
                 stable = ", ".join(f"{name} = {value:g}" for name, value in values.items())
                 return f"Check their signs: it is stable with {stable}."

@@ -9,88 +9,80 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.analysis.response import frequency_response
 from blocks.design.tuning.axis import Axis
 from blocks.design.tuning.search import Values
-from blocks.design.tuning.tunable import Tunable, blocks_in, with_block
-from blocks.diagram.diagram import Diagram
 from blocks.library.pid import PID
-from blocks.linear.loop import Loop
-from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
-_POWERS = {"ki": 1, "kp": 0, "kd": -1}  # of frequency in each gain's unit; the first is maximised
+TERMS = {"ki": 1, "kp": 0, "kd": -1}  # of frequency in each gain's unit; the first is maximised
 _GRID_STEP = 0.5  # in the logarithm of a ratio of gains
 _BATCH = 200_000  # ratios x frequencies at a time
 
 
-class _Member(NamedTuple):
-    """1 + L = fixed + gains @ slopes, by frequency."""
+class Channel(NamedTuple):
+    """One element of a PID, and the response that it sees at `frequencies` (rad/s)."""
 
+    pid: PID
+    element: int
     frequencies: Array
-    fixed: Array
-    slopes: Array
+    plant: Array
+
+    def gain(self, term: str) -> Any:
+        """As it was given, so that a `Tunable` is still one."""
+        given = self.pid._given.get(term, 0.0)
+        return given[self.element % len(given)] if np.ndim(given) else given
 
 
 class PidGains:
-    """The tunable gains of a family's one PID, with the plants that it sees."""
+    """The tunable gains that some channels share. `terms` has the name of each.
 
-    def __init__(self, terms: Mapping[str, str], members: Sequence[_Member]) -> None:
-        self.terms, self._members = terms, members
-        self._fixed = np.concatenate([each.fixed for each in members])
-        self._slopes = np.hstack([each.slopes for each in members])
+    A `derivative_time` (s) replaces that of the PIDs.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        family: Sequence[Diagram],
-        tunables: Mapping[str, Tunable],
-        opened: Callable[[int, Diagram], Loop],
-    ) -> PidGains | None:
-        """None unless each member is one channel with one tuned PID, and all share its gains."""
-        names = {id(each): name for name, each in tunables.items()}
-        shared, members = None, []
-        for index, diagram in enumerate(family):
-            tuned = [(pid, terms) for pid in pids_in(diagram) if (terms := _tuned(pid, names))]
-            if len(tuned) != 1 or (shared or tuned[0][1]) != tuned[0][1]:
-                return None
-            pid, shared = tuned[0]
-            gains = {term: np.ravel(pid._given.get(term, 0.0)) for term in _POWERS}
-            if len(set(shared.values())) < len(shared) or max(map(len, gains.values())) > 1:
-                return None
-
-            def under(kp: float) -> Loop:
-                plain = pid.changed(kp=kp, ki=0.0, kd=0.0)  # noqa: B023
-                return opened(index, with_block(diagram, pid, plain))  # noqa: B023
-
-            try:
-                frequencies, plant = _plant(under)
-            except DesignError:
-                return None
-            parts = {term: plant * part for term, part in pid._terms(frequencies).items()}
-            fixed = sum((gains[t] * parts[t] for t in parts if t not in shared), 1 + 0 * plant)
-            members.append(_Member(frequencies, fixed, np.array([parts[t] for t in shared])))
-        return cls(shared, members) if shared else None
+    def __init__(
+        self,
+        terms: Mapping[str, str],
+        channels: Sequence[Channel],
+        derivative_time: float | None = None,
+    ) -> None:
+        self.terms, self.channels = terms, channels
+        fixed, slopes = [], []
+        for each in channels:
+            changes = {} if derivative_time is None else {"derivative_time": derivative_time}
+            responses = each.pid.changed(**changes)._terms(each.frequencies)
+            parts = {term: each.plant * response for term, response in responses.items()}
+            given = [each.gain(term) * parts[term] for term in parts if term not in terms]
+            fixed.append(sum(given, np.ones_like(each.plant)))
+            slopes.append([parts[term] for term in terms])
+        # 1 + L = fixed + gains @ slopes, for one channel after the other.
+        self._fixed, self._slopes = np.concatenate(fixed), np.hstack(slopes)
 
     def peak_sensitivity(self, values: Values) -> float:
         gains = np.array([values[name] for name in self.terms.values()])
         return float(1 / np.abs(self._fixed + gains @ self._slopes).min())
 
-    def best(
-        self, peak: float, axes: Mapping[str, Axis], sign: float, finest: float
-    ) -> list[Values]:
-        """The gains of one `sign` within the ranges, if any keep to the `peak` sensitivity.
+    def best(self, peak: float, axes: Mapping[str, Axis], finest: float) -> Values | None:
+        """The gains within the ranges, all of one sign, if any keep to the `peak` sensitivity.
 
         Their ratios are found to a factor of 1 + `finest`.
         """
+        leading = axes[next(iter(self.terms.values()))]
+        signs = [1.0] * (leading.high > 0) + [-1.0] * (leading.low < 0)
+        found = [each for sign in signs for each in self._peaks(peak, axes, sign, finest)]
+        return dict(zip(self.terms.values(), max(found)[2], strict=True)) if found else None
+
+    def _peaks(
+        self, peak: float, axes: Mapping[str, Axis], sign: float, finest: float
+    ) -> list[tuple[float, float, list[float]]]:
+        """The turns of 1 + L, the leading gain's size and all gains, at some local optima."""
         names, size = list(self.terms.values()), len(self.terms) - 1
         ends = np.sort([[sign * axes[n].low, sign * axes[n].high] for n in names]).T
-        powers = np.array([_POWERS[term] for term in self.terms])
+        powers = np.array([TERMS[term] for term in self.terms])
 
         def tried(corners: Array) -> tuple[Array, Array, Array]:
             """For the logarithms of the frequencies at which each term takes over from the last."""
@@ -100,8 +92,8 @@ class PidGains:
             found = np.hstack([self._most(part, sign, ends, peak) for part in parts if len(part)])
             return found[0], found[1], sign * found[1][:, None] * ratios
 
-        slowest = 100 * min(each.frequencies[0] for each in self._members)
-        fastest = 100 * max(each.frequencies[-1] for each in self._members)
+        slowest = 100 * min(each.frequencies[0] for each in self.channels)
+        fastest = 100 * max(each.frequencies[-1] for each in self.channels)
         grid = _lattice(np.arange(math.log(slowest), math.log(fastest), _GRID_STEP), size)
         turns, factors, _ = tried(grid)
         ranked = np.lexsort((factors, turns))[::-1]
@@ -123,8 +115,8 @@ class PidGains:
                 step *= 1.0 if factors[best] > factors[0] * (1 + finest) else 0.6
                 if step < finest or not size:
                     break
-            results.append((factors[best], gains[best].tolist()))
-        return [dict(zip(names, max(results)[1], strict=True))] if results else []
+            results.append((turns[best], factors[best], gains[best].tolist()))
+        return results
 
     def _most(self, ratios: Array, sign: float, ends: Array, peak: float) -> Array:
         """For each row of ratios, the turns of 1 + L and the largest allowed factor.
@@ -148,7 +140,7 @@ class PidGains:
             gaps &= tops * np.abs(slope[:, :1]) > 10
         rows, columns = np.nonzero(gaps & (np.cumsum(gaps, axis=1) <= 4))
         factors = tops[rows, columns]
-        edges = np.cumsum([len(each.fixed) for each in self._members])[:-1]
+        edges = np.cumsum([len(each.plant) for each in self.channels])[:-1]
         turns = sum(
             np.round(np.angle(curve[:, 1:] * curve[:, :-1].conj()).sum(axis=1) / (np.pi / 2))
             for curve in np.split(fixed + factors[:, None] * slope[rows], edges, axis=1)
@@ -157,34 +149,6 @@ class PidGains:
         order = np.lexsort((factors, turns))
         result[:, rows[order]] = np.array([turns, factors])[:, order]  # The last one stays.
         return result
-
-
-def pids_in(subject: object) -> list[PID]:
-    return list({id(each): each for each in blocks_in(subject) if isinstance(each, PID)}.values())
-
-
-def _tuned(pid: PID, names: Mapping[int, str]) -> dict[str, str]:
-    """The name of each term's tunable gain."""
-    given = {term: pid._given.get(term) for term in _POWERS}
-    return {term: names[id(gain)] for term, gain in given.items() if id(gain) in names}
-
-
-def _plant(under: Callable[[float], Loop]) -> tuple[Array, Array]:
-    """Frequencies (rad/s) and the response that the PID sees, from the loop under a mere gain."""
-    gain = math.pi * 1e-9  # Small, for a loop of high gain loses the open loop's digits.
-    L = under(gain).L
-    if len(L.inputs) > 1 or not L.period:
-        raise DesignError("Not a single sampled channel")
-    highest = L.nyquist_frequency
-    rates = np.abs(L.growth_rates)
-    slowest = min(rates[rates > 1e-7 * highest].min(initial=highest), highest / (L.A.shape[0] + 3))
-    lowest = max(slowest / 3e4, 1e-8 * highest)
-    even = np.geomspace(lowest, highest, int(40 * math.log10(highest / lowest)))
-    resolved = frequency_response(L)
-    kept = resolved.frequencies > lowest
-    frequencies, order = np.unique(np.append(even, resolved.frequencies[kept]), return_index=True)
-    plant = np.append(L.at(even), resolved.values[kept])[order] / gain
-    return frequencies[np.isfinite(plant)], plant[np.isfinite(plant)]
 
 
 def _lattice(points: Array, size: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
@@ -95,13 +96,19 @@ class Search(Generic[Outcome]):
         The pattern turns at random, so that it can follow a kink or the edge of a limit.
         """
         finest = min(axis.finest_step for axis in self._axes.values())
-        size, mirrored = len(self._axes), set[str]()
+        size, mirrored, plain = len(self._axes), set[str](), False
+        strides, along_axes = np.full(size, step), itertools.cycle([True, False])
         while self.trials_left and step > finest:
             self._try_other_signs(mirrored)
             centre = self.best
             for _ in range(2):
                 if self.best == centre:
-                    self._follow_model(step)
+                    self._follow_model(step, plain)
+                    plain ^= self.best == centre
+            if self.best == centre and size > 1 and next(along_axes):
+                self._stride_along_axes(strides)
+                step *= 0.5 if self.best == centre else 1
+                continue
             for direction in np.linalg.qr(self._rng.normal(size=(size, size)))[0]:
                 if self.best == centre:
                     self._try([self._places[centre] + way * step * direction for way in (1, -1)])
@@ -136,19 +143,39 @@ class Search(Generic[Outcome]):
                 least = second
         return front
 
-    def _follow_model(self, step: float) -> None:
-        verdict, centre = self.verdicts[self.best], self._places[self.best]
-        others = [
-            (place - centre, [each.cost, *each.excesses])
-            for place, each in zip(self._places, self.verdicts, strict=True)
-            if not each.failed and (place != centre).any()
-        ]
-        if others:
-            offsets, figures = map(np.array, zip(*others, strict=True))
-            here = np.array([verdict.cost, *verdict.excesses])
-            box = (self._lowest - centre) / step, (self._highest - centre) / step
-            move = best_move(offsets / step, figures, here, box, self._enough, self._rng)
-            self._try([] if move is None else [centre + step * move])
+    def _follow_model(self, step: float, plain: bool) -> None:
+        """A cost may be nearer to quadratic in the places, or in the `plain` values."""
+        axes, best = self._axes.items(), self.best
+        points, ends = np.array(self._places), np.array([self._lowest, self._highest])
+        reach = np.full(len(axes), step)
+        if plain:
+            points = np.array([[values[name] for name, _ in axes] for values in self.values])
+            ends = np.array([[axis.low, axis.high] for _, axis in axes]).T
+            reach *= [axis.slope(self.values[best][name]) for name, axis in axes]
+        offsets, (low, high) = (points - points[best]) / reach, (ends - points[best]) / reach
+        others = [i for i, each in enumerate(self.verdicts) if not each.failed and offsets[i].any()]
+        if not others:
+            return
+        figures = np.array([[self.verdicts[i][0], *self.verdicts[i][1]] for i in (best, *others)])
+        move = best_move(
+            offsets[others], figures[1:], figures[0], (low, high), self._enough, self._rng
+        )
+        if move is not None and plain:
+            pairs = zip(axes, (points[best] + reach * move).tolist(), strict=True)
+            self.try_values([{name: axis.rounded(value) for (name, axis), value in pairs}])
+        elif move is not None:
+            self._try([points[best] + reach * move])
+
+    def _stride_along_axes(self, strides: Array) -> None:
+        """Each number alone, with a stride of its own: one may lie on a plateau, another not."""
+        for index, direction in enumerate(np.eye(len(strides))):
+            start = last = self.best
+            self._try([self._places[last] + way * strides[index] * direction for way in (1, -1)])
+            strides[index] *= 0.3 if self.best == start else 1
+            while self.best != last:
+                move, last = self._places[self.best] - self._places[last], self.best
+                strides[index] = min(np.abs(move).max(), _FIRST_STEP)
+                self._try([self._places[last] + 1.5 * move])
 
     def _try_other_signs(self, done: set[str]) -> None:
         """Once for each number that heads for zero, where a logarithmic scale is all but flat."""
