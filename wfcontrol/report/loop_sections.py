@@ -9,7 +9,7 @@ import numpy as np
 
 from blocks.analysis.margins import MARGIN_HEADER, margin_cells, margins
 from blocks.analysis.measurement import MeasuredResponse
-from blocks.analysis.observability import Coverage
+from blocks.analysis.observability import StateRank
 from blocks.analysis.response import FrequencyResponse, frequency_response
 from blocks.linear.loop import Loop
 from wfcontrol.report.sections import Section, page_figure
@@ -79,7 +79,7 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     )
 
 
-def observability_section(results: Mapping[str, Coverage], caption: str) -> Section:
+def observability_section(results: Mapping[str, StateRank], caption: str) -> Section:
     figure = page_figure(3.2, width=7)
     ax = figure.subplots()
     for label, result in results.items():
