@@ -39,8 +39,8 @@ def separate(system: Part, discrete: bool) -> tuple[Part, Part]:
 
     if (margin(poles) > 1e-7).all():
         return nothing, Part(A, B, C)
-    # Rounding scatters a repeated pole to both sides of the boundary. Parting it would take a huge
-    # change of basis, so the boundary moves inwards until the two sides part easily.
+    # Rounding scatters a repeated pole to both sides of the boundary. So the boundary moves
+    # inwards until the gap across it is far more than rounding can move a pole.
     trials = []
     for least in 10.0 ** np.arange(-7, -2 if discrete else 4):
         try:
@@ -49,8 +49,10 @@ def separate(system: Part, discrete: bool) -> tuple[Part, Part]:
             continue
         parted = 0 < n < len(A)
         X = scipy.linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if parted else T[:n, n:]
-        trials.append((np.abs(X).max(initial=0), T, U, X))
-        if trials[-1][0] < 1e6:
+        stable, others = (np.linalg.eigvals(block) for block in (T[:n, :n], T[n:, n:]))
+        gap = np.abs(stable[:, None] - others).min(initial=np.inf)
+        trials.append((1e-16 * np.abs(T).max() * np.abs(X).max(initial=0) / gap, T, U, X))
+        if trials[-1][0] < 1e-4:
             break
     _, T, U, X = min(trials, key=lambda trial: trial[0])
     n, B, C = len(X), U.T @ B, C @ U

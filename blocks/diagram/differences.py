@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,13 @@ from blocks.support.numbers import Array
 _RELATIVE_STEP = 1e-6
 
 
-def finite_difference_form(block: Block, state: Any, inputs: Signals, time: float) -> LinearModel:
-    """Central differences, refused where the two sides disagree."""
+def finite_difference_form(
+    block: Block, state: Any, inputs: Signals, time: float, early: Collection[str] = ()
+) -> LinearModel:
+    """Central differences, refused where the two sides disagree.
+
+    The outputs in `early` are taken before `prepare`, as the run takes them.
+    """
     columns = port_slices(block.inputs)
     state_shape = _state_shape(block, state, inputs, time)
     x0 = np.zeros(0) if state is None else np.broadcast_to(state, state_shape).ravel()
@@ -29,8 +35,9 @@ def finite_difference_form(block: Block, state: Any, inputs: Signals, time: floa
     def respond(z: Array) -> Array:
         x = None if state is None else z[:order].reshape(state_shape).copy()
         u = {port.name: z[order:][columns[port.name]].reshape(port.shape) for port in block.inputs}
+        before = {name: np.array(block.output(x, u, time)[name]) for name in early}
         prepared = block.prepare(x, u, time)
-        outputs = block.output(prepared, u, time)
+        outputs = {**block.output(prepared, u, time), **before}
         y = [np.array(outputs[port.name], dtype=float).ravel() for port in block.outputs]
         following = block.update(prepared, u, time)
         return np.concatenate([np.ravel(following) if order else [], *y])

@@ -17,8 +17,8 @@ from blocks.diagram.operating_point import BlockPoint, OperatingPoint
 from blocks.execution.engine import Engine
 from blocks.execution.lifting import LinearNode, lift
 from blocks.execution.program import Node, Program
-from blocks.execution.schedule import has_prepare
-from blocks.interface.block import Block
+from blocks.execution.schedule import early_outputs, has_prepare
+from blocks.interface.block import Block, Signals
 from blocks.interface.clock import exact
 from blocks.interface.port import Port
 from blocks.linear.loop import Loop
@@ -137,6 +137,7 @@ def linearize_at(
     sources = [port.name for port in program.inputs if port.name in program.signals]
     nodes = [_given(program, _replaced(program, path), model) for path, model in models.items()]
     methods, points = dict.fromkeys(models, "given"), {}
+    early = early_outputs(program.nodes)
     for index, node in enumerate(program.nodes):
         if any(f"{node.path}.".startswith(f"{path}.") for path in models):
             continue
@@ -144,8 +145,9 @@ def linearize_at(
             sources += [node.signals[port.name] for port in node.block.outputs]
         else:
             here = states[index], engine.inputs_of(index), engine.time
-            phases, methods[node.path] = _form(node, dt, *here)
-            points[node.path] = BlockPoint(node.block, *here, node.dt or float(program.period()))
+            phases, methods[node.path] = _form(node, here, dt, early)
+            period = node.dt or float(program.period())
+            points[node.path] = BlockPoint(node.block, *here, period, engine.states[index])
             nodes.append(LinearNode(node.path, phases, node.signals, program.ticks(node)))
     if not nodes:
         raise DesignError("The diagram holds only sources, so there is nothing to linearise")
@@ -199,13 +201,16 @@ def reach(
     return engine, states
 
 
-def _form(node: Node, dt: float | None, *point: Any) -> tuple[list[LinearModel], str]:
+def _form(
+    node: Node, point: tuple[Any, Signals, float], dt: float | None, early: set[str]
+) -> tuple[list[LinearModel], str]:
     """A block whose `linear_form` has a keyword `period` is told the one that is wanted."""
     asks = dt is not None and "period" in inspect.signature(node.block.linear_form).parameters
     try:
         form = node.block.linear_form(*point, **({"period": dt} if asks else {}))
         if form is None:
-            return [finite_difference_form(node.block, *point)], "finite differences"
+            ports = [p.name for p in node.block.outputs if node.signals[p.name] in early]
+            return [finite_difference_form(node.block, *point, ports)], "finite differences"
     except DesignError as error:
         raise DesignError(
             f"Block '{node.path}' cannot be linearised: {error}. Choose another operating point "

@@ -30,6 +30,7 @@ class BlockPoint:
     inputs: Signals
     time: float
     dt: float
+    prepared: Any  # The state after this sample's `prepare`.
 
 
 @dataclass(frozen=True)
@@ -138,10 +139,10 @@ def _started_at(phases: Sequence[LinearModel], state: Array, u: Array) -> list[L
 
 def _held_response(point: BlockPoint, form: LinearModel, samples: int) -> Array:
     """The block's outputs as (sample, element), from the operating point on."""
-    block, state, rows = point.block, copy.deepcopy(point.state), []
+    block, state, rows = point.block, copy.deepcopy(point.prepared), []
     for k in range(samples):
         time = point.time + k * point.dt
-        state = block.prepare(state, point.inputs, time)
+        state = block.prepare(state, point.inputs, time) if k else state
         outputs = block.output(state, point.inputs, time)
         rows.append(_joined([np.ravel(outputs[port.name]) for port in form.outputs]))
         state = block.update(state, point.inputs, time)

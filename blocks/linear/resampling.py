@@ -122,7 +122,7 @@ def _at_period(system: SparseSystem, old: float, new: float) -> tuple[SparseSyst
     F = A[core][:, core].toarray()
 
     ramps: dict[int, Array] = {}
-    if lasting := _without_zero_poles(F, sum(map(abs, into.values())), sum(map(abs, out.values()))):
+    if lasting := _without_zero_poles(F, _scales(F, into, out)):
         # Until the poles at zero have died out, the step response joins its samples by lines.
         wait, left, right = lasting
         for _ in range(wait):
@@ -135,7 +135,7 @@ def _at_period(system: SparseSystem, old: float, new: float) -> tuple[SparseSyst
         into, out = {j: left @ B for j, B in into.items()}, {i: C @ right for i, C in out.items()}
         F, core = left @ F @ right, core[:0]
 
-    rate = _logarithm(F, old, new)
+    rate = _logarithm(F, _scales(F, into, out), old, new)
     gain = np.linalg.inv(held_for(rate, old)[1])
     through = [(lag * old, D) for lag, D in direct.items()]
     for lag, rise in ramps.items():
@@ -177,11 +177,17 @@ def _polynomial(now: Any, C: Any, N: Any, B: Any) -> dict[int, Array]:
     return terms
 
 
-def _without_zero_poles(F: Array, B: Array, C: Array) -> tuple[int, Array, Array] | None:
+def _scales(F: Array, into: dict[int, Array], out: dict[int, Array]) -> Array:
+    """Units for the states. By F alone, a rounding error could pass for a coupling."""
+    B, C = (np.sum(np.abs(list(taps.values())), axis=0) for taps in (into, out))
+    columns, rows = (np.maximum(m.max(axis=0, initial=0), 1e-300) for m in (B, C.T))
+    return balancing(F, B / columns, C / rows[:, None]) if len(F) else np.ones(0)
+
+
+def _without_zero_poles(F: Array, scale: Array) -> tuple[int, Array, Array] | None:
     """After how many samples those have died out, and the maps to and from the states then left."""
     if not len(F):
         return None
-    scale = balancing(F, B, C)
     F, power, largest = F * scale / scale[:, None], np.eye(len(F)), 1.0
     for wait in range(len(F) + 2):
         U, sizes, _ = np.linalg.svd(power)
@@ -196,7 +202,7 @@ def _without_zero_poles(F: Array, B: Array, C: Array) -> tuple[int, Array, Array
     raise DesignError("The model's delays cannot be told from its other poles in this state basis")
 
 
-def _logarithm(F: Array, old: float, new: float) -> Array:
+def _logarithm(F: Array, scale: Array, old: float, new: float) -> Array:
     """The continuous A whose sampling gives F."""
     if not len(F):
         return F
@@ -208,7 +214,6 @@ def _logarithm(F: Array, old: float, new: float) -> Array:
             f"resampled to multiples of {old:g} s only, not {new:g} s. If it comes from `reduce`, "
             "resample first."
         )
-    scale = balancing(F)
     ratio = scale / scale[:, None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Its own check is stricter than the one below.
