@@ -10,46 +10,60 @@ import numpy as np
 from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
 from blocks.support.errors import DesignError
 
+_EXTRAS = 1e-7, 1e-5, 1e-3
+
 
 def synthesise(problem: StandardProblem, backoff: float) -> tuple[Matrices, float]:
     """A controller `backoff` above the optimum, and that optimum."""
     problem.check_feedthrough()
     scaled, into, out_of, rate = problem.normalised()
     scaled.check_hidden_modes()
-    (A, B, C, D), optimum = _Search(scaled, scaled.shift_from_axis()).run(backoff)
+    found = _Search(scaled, scaled, scaled.shift_from_axis()).run(backoff)
+    if found is None or scaled.has_zeros_near_axis():
+        for size in _EXTRAS:
+            search = _Search(scaled, scaled.disturbed(size), 0.0)
+            if found is None or search.attempt(0.99 * found[1]):
+                trial = search.run(backoff)
+                found = trial if found is None or (trial and trial[1] < found[1]) else found
+    if found is None:
+        raise DesignError(
+            "No stabilising controller was found for any gamma up to 1e12. The problem is too "
+            "badly conditioned: look for nearly hidden unstable poles, a tiny control weight, "
+            "or poles and zeros on the boundary of stability."
+        )
+    (A, B, C, D), optimum = found
     return Matrices(rate * A, rate * B @ into, out_of @ C, out_of @ D @ into), optimum
 
 
 @dataclass(frozen=True)
 class _Search:
+    """Solves `solved`, shifted by `shift`, and judges each controller on `problem`."""
+
     problem: StandardProblem
+    solved: StandardProblem
     shift: float
 
-    def run(self, backoff: float) -> tuple[Matrices, float]:
+    def run(self, backoff: float) -> tuple[Matrices, float] | None:
         """Bisection with a fixed number of trials, each of which is checked in closed loop."""
-        high = next((g for g in 10.0 ** np.arange(0, 13) if self._attempt(g)), None)
+        high = next((g for g in 10.0 ** np.arange(0, 13) if self.attempt(g)), None)
         if high is None:
-            raise DesignError(
-                "No stabilising controller was found for any gamma up to 1e12. The problem is too "
-                "badly conditioned: look for nearly hidden unstable poles, a tiny control weight, "
-                "or poles and zeros on the boundary of stability."
-            )
+            return None
         low = high / 10
-        while high <= 1 and low > 1e-9 and self._attempt(low):
+        while high <= 1 and low > 1e-9 and self.attempt(low):
             high, low = low, low / 10
         for _ in range(13):
             middle = np.sqrt(low * high)
-            low, high = (low, middle) if self._attempt(middle) else (middle, high)
+            low, high = (low, middle) if self.attempt(middle) else (middle, high)
         for gamma in high * np.array([1 + backoff, 1 + 2 * backoff, 1]):
-            if controller := self._attempt(gamma):
+            if controller := self.attempt(gamma):
                 break
         assert controller is not None
         return controller, float(high)
 
-    def _attempt(self, gamma: float) -> Matrices | None:
+    def attempt(self, gamma: float) -> Matrices | None:
         import slycot
 
-        problem, (A, B, C, D) = self.problem, self.problem.plant
+        problem, (A, B, C, D) = self.problem, self.solved.plant
         shift = self.shift * np.eye(len(A))
         # The solver is most accurate for a gamma of 1.
         rows = np.where(np.arange(len(C)) < len(C) - problem.measurements, 1 / gamma, 1.0)[:, None]
@@ -59,7 +73,7 @@ class _Search:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                Ak, Bk, Ck, Dk = slycot.sb10ad(*sizes, 1.0, *plant, job=4)[1:5]
+                Ak, Bk, Ck, Dk = slycot.sb10fd(*sizes, 1.0, *plant, tol=1e-14)[:4]
                 if not all(np.isfinite(matrix).all() for matrix in (Ak, Bk, Ck, Dk)):
                     return None
                 controller = Matrices(Ak - shift, Bk, gamma * Ck, gamma * Dk)

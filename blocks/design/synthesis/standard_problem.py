@@ -132,6 +132,30 @@ class StandardProblem:
             found.append(values[seen <= 1e-9 * max(float(np.linalg.norm(C)), 1e-300)])
         return np.concatenate(found)
 
+    def has_zeros_near_axis(self) -> bool:
+        """Generously, since rounding scatters those of a repeated integrator."""
+        zeros = self._zeros()
+        return bool((zeros.real > -1e-7)[zeros.real < 1e-2].any())
+
+    def disturbed(self, size: float) -> StandardProblem:
+        """With a small disturbance on the controls, and a small price on them and on y.
+
+        That leaves no zeros on the axis, and a loop's true norm is no larger than on this problem.
+        """
+        B1, B2, C1, C2, D11, D12, D21, D22 = self._parts()
+        m, p, w = self.controls, self.measurements, B1.shape[1]
+        B = np.hstack([B1, size * B2, B2])
+        C = np.vstack([C1, np.zeros((m, len(B))), size * C2, C2])
+        D = np.block(
+            [
+                [D11, np.zeros((len(C1), m)), D12],
+                [np.zeros((m, w + m)), size * np.eye(m)],
+                [np.zeros((p, w + 2 * m))],
+                [D21, np.zeros((p, m)), D22],
+            ]
+        )
+        return replace(self, plant=Matrices(self.plant.A, B, C, D))
+
     def shift_from_axis(self) -> float:
         """Zeros on the imaginary axis, as from an integrator in the plant, break the theory.
 

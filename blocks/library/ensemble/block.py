@@ -17,6 +17,7 @@ from blocks.library.ensemble.update import Method, correct, gaspari_cohn, mean_a
 from blocks.library.kalman.noise import covariance
 from blocks.library.linear import Linear
 from blocks.linear.model import compass_mask, port_slices
+from blocks.linear.riccati import square_root
 from blocks.support.angles import difference, wrapped
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, count, positive, vector
@@ -315,5 +316,4 @@ def _noise(value: Any, order: int, what: str) -> Array:
         return matrix
     if np.ndim(value) < 2:
         return _root(vector(value, what, order), what) if order else np.zeros(0)
-    values, vectors = np.linalg.eigh(covariance(value, order, what).toarray())
-    return vectors * np.sqrt(np.maximum(values, 0.0))
+    return square_root(covariance(value, order, what).toarray()).T
