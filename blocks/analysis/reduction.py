@@ -51,7 +51,7 @@ class Balanced:
 
     def __init__(self, system: Any) -> None:
         self._model = model = absolute_model(system)
-        if model is None and getattr(system, "delay", 0.0):
+        if model is None and getattr(system, "delay", None):
             raise DesignError("The model has a dead time. Reduce `model.sampled(dt)`.")
         path = as_transfer(model or system)
         path = path if path.samples == (1, 1) else as_transfer(path.system)

@@ -206,8 +206,9 @@ def _form(
 ) -> tuple[list[LinearModel], str]:
     """A block whose `linear_form` has a keyword `period` is told the one that is wanted."""
     asks = dt is not None and "period" in inspect.signature(node.block.linear_form).parameters
+    options: dict[str, Any] = {"period": dt} if asks else {}
     try:
-        form = node.block.linear_form(*point, **({"period": dt} if asks else {}))
+        form = node.block.linear_form(*point, **options)
         if form is None:
             ports = [p.name for p in node.block.outputs if node.signals[p.name] in early]
             return [finite_difference_form(node.block, *point, ports)], "finite differences"

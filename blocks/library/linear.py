@@ -11,7 +11,8 @@ from scipy import sparse
 
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
-from blocks.linear.model import Delays, LinearModel, as_model, compass_mask, fastest_form
+from blocks.linear.model import LinearModel, as_model, compass_mask, fastest_form
+from blocks.linear.sampling import Delays
 from blocks.support.angles import difference, wrapped
 from blocks.support.numbers import Array, vector
 

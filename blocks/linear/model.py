@@ -5,28 +5,23 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from blocks.interface.port import Port
-from blocks.linear.sampling import delay_inputs, sample_with_delay
+from blocks.linear.sampling import RESAMPLE_HINT, Delays, at_period, input_delays
 from blocks.linear.systems import group_labels
 from blocks.linear.systems import state_space as state_space
 from blocks.support.angles import difference
 from blocks.support.display import html_table
 from blocks.support.errors import DesignError, require_known
-from blocks.support.numbers import Array, positive, vector
+from blocks.support.numbers import Array, vector
 
 if TYPE_CHECKING:
     import control
-
-
-_RESAMPLE = "`resample` changes the period."
-
-Delays: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 
 class LinearModel:
@@ -62,6 +57,11 @@ class LinearModel:
     <LinearModel, 1 states, dt=1 s: setpoint -> power (W)>
     """
 
+    x0: Array
+    u0: Array
+    y0: Array
+    drift: Array
+
     def __init__(
         self,
         system: control.LTI,
@@ -87,7 +87,7 @@ class LinearModel:
 
         inputs, outputs = ([port(*each) for each in sizes.items()] for sizes in (ins, outs))
         matrices = system.A, system.B[:, columns], system.C[rows], system.D[rows][:, columns]
-        sampled, dt = _sampled(matrices, system.dt, dt, _delays(delay, inputs))
+        sampled, dt = at_period(matrices, system.dt, dt, input_delays(delay, inputs))
         added = np.shape(sampled[0])[0] - system.nstates
         states = [*system.state_labels, *(f"past_input[{k}]" for k in range(added))]
         point = dict(operating_point or {})
@@ -275,11 +275,13 @@ def as_model(model: Any, dt: float | None = None, delay: Delays = 0.0) -> Linear
     if held is None:
         if own := getattr(model, "delay", 0.0):  # An identified model has it beside its system.
             sizes = group_labels(state_space(model).input_labels)[0]
-            delay = own + _delays(delay, [Port(*each) for each in sizes.items()])
+            delay = own + input_delays(delay, [Port(*each) for each in sizes.items()])
         return LinearModel(model, dt=dt, delay=delay)
     if dt is not None and held.dt is not None and not np.isclose(dt, held.dt):
-        raise DesignError(f"The model is sampled every {held.dt:g} s, not {dt:g} s. {_RESAMPLE}")
-    return LinearModel(held, dt=dt, delay=delay) if _delays(delay, held.inputs).any() else held
+        raise DesignError(
+            f"The model is sampled every {held.dt:g} s, not {dt:g} s. {RESAMPLE_HINT}"
+        )
+    return LinearModel(held, dt=dt, delay=delay) if input_delays(delay, held.inputs).any() else held
 
 
 def absolute_model(model: Any) -> LinearModel | None:
@@ -328,33 +330,6 @@ def element_names(port: Port) -> list[str]:
     if port.length == 1 and port.dim is None:
         return [port.name]
     return [f"{port.name}[{index}]" for index in range(port.length)]
-
-
-def _sampled(
-    matrices: tuple[Array, Array, Array, Array], own: Any, dt: float | None, delays: Array
-) -> tuple[Sequence[Any], float | None]:
-    """The discrete matrices and their period. `own` is python-control's dt."""
-    dt = None if dt is None else positive(dt, "dt")
-    if own and own is not True:
-        if dt is not None and not np.isclose(dt, own):
-            raise DesignError(f"The system is sampled every {own:g} s, not {dt:g} s. {_RESAMPLE}")
-        dt = float(own)
-    if not len(matrices[0]) and not delays.any():
-        return matrices, dt
-    if dt is None:
-        kind = "has no sample period" if own != 0 else "is continuous"
-        raise DesignError(f"The system {kind}. Give dt=, in seconds.")
-    if own == 0 or (own is None and not len(matrices[0])):
-        return sample_with_delay(*matrices, dt, delays), dt
-    return (delay_inputs(*matrices, dt, delays) if delays.any() else matrices), dt
-
-
-def _delays(delay: Delays, inputs: Sequence[Port]) -> Array:
-    if not isinstance(delay, Mapping):
-        return vector(delay, "The delay", sum(port.length for port in inputs))
-    require_known(delay, [port.name for port in inputs], "The delay")
-    parts = [vector(delay.get(p.name, 0.0), f"The delay of '{p.name}'", p.length) for p in inputs]
-    return np.concatenate(parts)
 
 
 def _chosen(

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blocks.interface.port import Port
 from blocks.linear.resolvent import balancing
-from blocks.support.errors import DesignError
-from blocks.support.numbers import Array, vector
+from blocks.support.errors import DesignError, require_known
+from blocks.support.numbers import Array, positive, vector
 
 _MOST_DELAY_STATES = 500_000
+RESAMPLE_HINT = "`resample` changes the period."
 
+Delays: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Taps = Sequence[tuple[float, Array]]
 """Matrices, each with the delay (s) after which it acts."""
 
@@ -28,6 +31,36 @@ class SparseSystem(NamedTuple):
     B: sparse.csr_array
     C: sparse.csr_array
     D: sparse.csr_array
+
+
+def at_period(
+    matrices: tuple[Array, Array, Array, Array], own: Any, dt: float | None, delays: Array
+) -> tuple[Sequence[Any], float | None]:
+    """The discrete matrices and their period. `own` is python-control's dt."""
+    dt = None if dt is None else positive(dt, "dt")
+    if own and own is not True:
+        if dt is not None and not np.isclose(dt, own):
+            raise DesignError(
+                f"The system is sampled every {own:g} s, not {dt:g} s. {RESAMPLE_HINT}"
+            )
+        dt = float(own)
+    if not len(matrices[0]) and not delays.any():
+        return matrices, dt
+    if dt is None:
+        kind = "has no sample period" if own != 0 else "is continuous"
+        raise DesignError(f"The system {kind}. Give dt=, in seconds.")
+    if own == 0 or (own is None and not len(matrices[0])):
+        return sample_with_delay(*matrices, dt, delays), dt
+    return (delay_inputs(*matrices, dt, delays) if delays.any() else matrices), dt
+
+
+def input_delays(delay: Delays, inputs: Sequence[Port]) -> Array:
+    """The dead time (s) of each element of these ports."""
+    if not isinstance(delay, Mapping):
+        return vector(delay, "The delay", sum(port.length for port in inputs))
+    require_known(delay, [port.name for port in inputs], "The delay")
+    parts = [vector(delay.get(p.name, 0.0), f"The delay of '{p.name}'", p.length) for p in inputs]
+    return np.concatenate(parts)
 
 
 def sample_with_delay(
