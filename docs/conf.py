@@ -14,7 +14,7 @@ autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource",
 autodoc_inherit_docstrings, suppress_warnings = False, ["ref.python"]
 
 _DOCS = Path(__file__).parent
-_INNER = "lag_weight, start_flow, reach, rotor_deficit, pruned, negated, complement, from_rows"
+_INNER = "lag_weight, start_flow, pruned, negated, complement, from_rows"
 
 
 def _reference() -> str:

@@ -29,11 +29,23 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def follows_its_reference_within_the_thrust_limit(names):
+    run = names["run"].dataset.sel(time=slice(100, None))
+    assert not run["solver_status"].any()
+    assert abs(run["total"] / run["total_reference"] - 1).mean() < 0.04
+    assert run["true_thrust"][:, 0].quantile(0.95) < 1.05 * 320e3
+
+
+CLAIMS = {"9_from_a_farm_to_an_mpc": follows_its_reference_within_the_thrust_limit}
+
+
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda path: path.name)
 def test_tutorials_end_in_a_figure(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", lambda: None)
-    runpy.run_path(str(script))
+    names = runpy.run_path(str(script))
+    if script.stem in CLAIMS:
+        CLAIMS[script.stem](names)
     assert any(ax.lines and ax.get_ylabel() for ax in plt.gcf().axes)
 
 

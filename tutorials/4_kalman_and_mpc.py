@@ -33,7 +33,7 @@ surroundings = [
     wfc.KalmanFilter(plant, 1e-4, {"delivered": 0.04, "charge": 0.01}).renamed(delivered="meter"),
 ]
 goals = {
-    "horizon": 30,
+    "horizon_steps": 30,
     "weights": {"delivered": 1, "charge": 1e-4},
     "references": {"charge": 0},
     "move_weights": {"farm": 0.1, "battery": 0.1},
