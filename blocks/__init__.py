@@ -1,8 +1,8 @@
 """Discrete-time block diagrams for any plant: wire by name, simulate, linearise."""
 
-from blocks.analysis.margins import Margins, margins
+from blocks.analysis.margins import Crossing, Margins, margins
 from blocks.analysis.measurement import MeasuredResponse, measure_response
-from blocks.analysis.observability import Coverage, controllability, observability
+from blocks.analysis.observability import Coverage, StateRank, controllability, observability
 from blocks.analysis.reduction import Balanced, reduce
 from blocks.analysis.response import FrequencyResponse, GangOfFour, frequency_response, gang_of_four
 from blocks.analysis.robustness import Robustness, robustness
@@ -62,6 +62,7 @@ __all__ = [
     "Balanced",
     "Block",
     "Coverage",
+    "Crossing",
     "DataError",
     "DataWarning",
     "DeadBand",
@@ -103,6 +104,7 @@ __all__ = [
     "SimulationError",
     "SolverStatus",
     "Source",
+    "StateRank",
     "Step",
     "StepInfo",
     "StepResponse",

@@ -20,7 +20,10 @@ times, signal = wfc.regulation_signal(duration, seed=1)
 
 # %%
 model = wfc.RowModel(farm, wind)
-controller = [wfc.RowEstimator(model, members=60), wfc.RowMPC(model, horizon=300, preview=True)]
+controller = [
+    wfc.RowEstimator(model, members=60),
+    wfc.RowMPC(model, horizon_time=300, preview=True),
+]
 
 figure, axes = plt.subplots(2, figsize=(9, 5.5), sharex=True, sharey=True, layout="constrained")
 for ax, derate in zip(axes, (0.0, 0.1), strict=True):

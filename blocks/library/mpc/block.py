@@ -189,7 +189,9 @@ class MPC(Block):
         self._measured = [port for port in model.outputs if port.name in measured]
         samples = 5.0 if offset_time is None else positive(offset_time, "offset_time") / dt
         self._offset_weight = -math.expm1(-1 / samples)
-        self._declare_ports([port for port, _ in self._new_solver().problem.signals.values()])
+        problem = self._new_solver().problem
+        self._goals.customized = list(problem.trajectories)
+        self._declare_ports([port for port, _ in problem.signals.values()])
 
     def _new_solver(self) -> Solver:
         from blocks.library.mpc.solving.solver import Solver  # cvxpy takes a second to import.

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from blocks.interface.port import Port
+from blocks.library.mpc.prediction import STATE
 from blocks.library.mpc.weights import weight_matrix
 from blocks.linear.model import LinearModel, port_slices
 from blocks.support.angles import angle_difference
@@ -40,6 +41,8 @@ class Goals:
         self.horizon = horizon
         self.limit_penalty = positive(limit_penalty, "limit_penalty")
         self.customize = customize
+        # What `customize` reads of the plan: anything, until it has been called once.
+        self.customized = [STATE] if customize else []
         measured = _names(disturbances)
         require_known(measured, model.columns, "disturbances")
         self.disturbances = [port for port in model.inputs if port.name in measured]
@@ -178,16 +181,17 @@ def _above_zero(value: Any, what: str, size: int) -> Array:
 
 def _fall_and_rise(rate: Any, what: str, size: int) -> tuple[Array, Array]:
     """A pair is (lower, upper) if it starts at or below zero; else it is one rate an element."""
-    if isinstance(rate, tuple | list) and len(rate) == 2:
-        is_open = any(side is None for side in rate)
-        if is_open or size != 2 or np.ndim(rate[0]) or vector(rate[0], what)[0] <= 0:
-            lower, upper = bounds(rate, what, size) if is_open or np.max(rate[0]) <= 0 else (1, 1)
-            if np.max(lower) > 0 or np.min(upper) < 0:
-                raise DesignError(
-                    f"{what} as a pair is (lower, upper) about zero, as in (-0.1, 0.3), not {rate}"
-                )
-            return -np.asarray(lower), np.asarray(upper)
-    return (both := _above_zero(rate, what, size)), both
+    if not isinstance(rate, tuple | list) or len(rate) != 2:
+        return (both := _above_zero(rate, what, size)), both
+    lower, upper = (
+        vector(np.inf * sign if side is None else side, what, size, infinite=True)
+        for sign, side in zip((-1, 1), rate, strict=True)
+    )
+    if (lower <= 0).all() and (upper >= 0).all():
+        return -lower, upper
+    if size == 2 and all(map(np.isscalar, rate)) and (lower > 0).all():
+        return (both := _above_zero(rate, what, size)), both
+    raise DesignError(f"{what} as a pair is (lower, upper) about zero, like (-1, 3), not {rate}")
 
 
 def _compass_centres(model: LinearModel) -> dict[str, Array]:

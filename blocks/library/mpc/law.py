@@ -107,9 +107,8 @@ def _first_move(
     adjoint = problem.scale[:controls, None] * _adjoint(data.matrices(), data.places[:controls])
     values = {name: np.zeros(rows.shape[0]) for name, rows in causes.items()}
     signals = {name: values[name].reshape(shapes[name]) for name in values if name in shapes}
-    now = Situation(
-        model, *(values[n] for n in (_STATE, _PREVIOUS, _STATE_OFFSET, _OUTPUT_OFFSET)), signals
-    )
+    offsets = values[_STATE_OFFSET], values[_OUTPUT_OFFSET]
+    now = Situation(model, values[_STATE], values[_PREVIOUS], *offsets, signals)
 
     def right_side() -> Array:
         problem.load(now)

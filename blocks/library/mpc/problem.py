@@ -68,7 +68,8 @@ class Problem:
     ) -> None:
         self.goals, self.model, self.kept, self._patterns = goals, model, kept, patterns
         self.terminal = None if goals.terminal is None else Terminal(goals, model)
-        self.scaling = scaling = Scaling(goals, model, self.terminal and self.terminal.weight)
+        last_weight = self.terminal.weight if self.terminal else None
+        self.scaling = scaling = Scaling(goals, model, last_weight)
         self._controls = len(goals.control_columns)
         self.level_count = goals.move_count * self._controls
         units = (scaling.control, goals.move_count), (scaling.states[kept], goals.horizon)
@@ -79,7 +80,7 @@ class Problem:
         self.responses: dict[str, Response] = {}
         self.signals: dict[str, tuple[Port, Any]] = {}
         self._references: dict[str, Any] = {}
-        self._trajectories: dict[str, Any] = {}
+        self.trajectories: dict[str, Any] = {}
         self.constraints: list[Any] = []
 
         self.cost = self._cost_of_inputs() + sum(map(self._cost_of_output, goals.tracked))
@@ -135,14 +136,14 @@ class Problem:
     def trajectory(self, name: str) -> Any:
         """Through a variable of its own, so that a user's parameter may multiply it."""
         require_known([name], [*self.goals.ports, STATE], "The plan")
-        if name not in self._trajectories:
+        if name not in self.trajectories:
             response, unit = self._response(name), self._units(name)
             scaled = cp.Variable(len(unit))
             self.constraints.append(
                 scaled == cp.multiply(1 / unit, response.free + response.effect)
             )
-            self._trajectories[name] = self._rows(cp.multiply(unit, scaled))
-        return self._trajectories[name]
+            self.trajectories[name] = self._rows(cp.multiply(unit, scaled))
+        return self.trajectories[name]
 
     def moves(self, name: str) -> Any:
         require_known([name], self.goals.control_slices, "The plan's moves")

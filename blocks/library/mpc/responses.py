@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from blocks.library.mpc.goals import Goals
-from blocks.library.mpc.prediction import DEFECT
+from blocks.library.mpc.prediction import DEFECT, STATE
 from blocks.linear.model import LinearModel, fastest_form
 from blocks.support.numbers import Array
 
@@ -57,8 +57,8 @@ def must_keep_states(model: LinearModel, goals: Goals) -> bool:
 
 
 def states_to_keep(model: LinearModel, goals: Goals) -> Array:
-    """All that the inputs can reach, or none."""
-    reached = reachable_states(model, goals)
+    """The `deciding_states`, or none."""
+    reached = deciding_states(model, goals)
     if must_keep_states(model, goals):
         return reached
     used = [name for name in (*goals.weights, *goals.soft_limited) if name in model.rows]
@@ -72,11 +72,33 @@ def states_to_keep(model: LinearModel, goals: Goals) -> Array:
 
 def reachable_states(model: LinearModel, goals: Goals) -> Array:
     """By the stored elements of A and B, whatever their values."""
-    moved = np.flatnonzero(np.diff(model.B[:, goals.control_columns].indptr))
-    if not len(moved):
-        return moved
-    distance = csgraph.dijkstra(_ones_like(model.A).T, indices=moved, min_only=True)
-    return np.flatnonzero(np.isfinite(distance))
+    return _downstream(model.A, np.diff(model.B[:, goals.control_columns].indptr) > 0)
+
+
+def deciding_states(model: LinearModel, goals: Goals) -> Array:
+    """Those on a way from the inputs to the goals.
+
+    Were a growing state that no goal sees an unknown, rounding alone would have it stabilised.
+    """
+    reached = reachable_states(model, goals)
+    if goals.terminal is not None or STATE in goals.customized:
+        return reached
+    counted = np.zeros(len(model.y0), bool)
+    for name, rows in model.rows.items():
+        weighted = goals.weights[name].diagonal() > 0 if name in goals.weights else False
+        limited = np.isfinite(goals.limits.get(name, [np.inf])).any(axis=0)
+        counted[rows] = weighted | limited | (name in goals.customized)
+    seen = np.isin(np.arange(model.order), model.C[np.flatnonzero(counted)].indices)
+    return np.intersect1d(reached, _downstream(model.A.T.tocsr(), seen))
+
+
+def _downstream(A: sparse.csr_array, sources: Array) -> Array:
+    if not sources.any():
+        return np.zeros(0, int)
+    start = np.flatnonzero(sources)
+    return np.flatnonzero(
+        np.isfinite(csgraph.dijkstra(_ones_like(A).T, indices=start, min_only=True))
+    )
 
 
 def growth(model: LinearModel, states: Array) -> float:

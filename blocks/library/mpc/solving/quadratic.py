@@ -74,7 +74,7 @@ class QuadraticProgramme:
         return min(reversed(unchecked), key=lambda each: each[0])
 
     def _accept(self, point: Point, last: Point) -> tuple[SolverStatus, Array]:
-        self._settled = np.count_nonzero(point.side != last.side) <= _WARM_CHANGES
+        self._settled = int(np.count_nonzero(point.side != last.side)) <= _WARM_CHANGES
         self._side = point.side
         return SolverStatus.OPTIMAL, point.values
 

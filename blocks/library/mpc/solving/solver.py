@@ -12,7 +12,7 @@ from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.plan import customized
 from blocks.library.mpc.prediction import Situation
 from blocks.library.mpc.problem import Problem
-from blocks.library.mpc.responses import must_keep_states, reachable_states, states_to_keep
+from blocks.library.mpc.responses import deciding_states, must_keep_states, states_to_keep
 from blocks.library.mpc.solving.conic import ConicProgramme
 from blocks.library.mpc.solving.parameter_map import ParameterMap
 from blocks.library.mpc.solving.quadratic import QuadraticProgramme, unchecked_solve
@@ -33,6 +33,7 @@ class Solver:
         self._goals, self._options, self._varies = goals, dict(options), model_varies
         if "solver" in options and options["solver"] not in cp.installed_solvers():
             raise DesignError(f"Solver {options['solver']} is not in {cp.installed_solvers()}")
+        self._method: Callable[[], Outcome] | None = None
         self._build(model, states_to_keep(model, goals), {} if model_varies else None)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Solver:
@@ -63,7 +64,7 @@ class Solver:
         self.problem = problem = customized(Problem(self._goals, model, kept, patterns=patterns))
         self._posed = cp.Problem(cp.Minimize(problem.cost), problem.constraints)
         self._parameters = self._posed.parameters()
-        self._method: Callable[[], Outcome] | None = None
+        self._method = None
         if not self._posed.is_dpp():
             raise DesignError(
                 "What `customize` adds would be compiled anew at every sample. Do not "
@@ -77,7 +78,7 @@ class Solver:
         problem, goals = self.problem, self._goals
         kept = problem.kept
         if len(kept) or must_keep_states(model, goals):
-            kept = reachable_states(model, goals)
+            kept = deciding_states(model, goals)
         if not np.array_equal(kept, problem.kept):
             self._build(model, kept, {})
         elif not problem.take(model):

@@ -66,6 +66,15 @@ def test_the_plan_of_an_unstable_plant_stays_on_its_reference():
     np.testing.assert_allclose(found["u_plan"][19:], -1, atol=1e-5)
 
 
+@pytest.mark.parametrize("customize", [None, lambda plan: plan.subject_to(plan["u"] <= 9)])
+def test_a_growing_state_that_no_goal_sees_is_left_to_grow(customize):
+    model = control.ss(np.diag([0.5, 1.5]), [[1], [1]], np.eye(2), 0, dt=1)
+    mpc = MPC(model, 200, weights={"y": [1, 0], "u": 1}, customize=customize)
+    found = step(mpc, state_estimate=[1, 1], y_reference=[0, 0])
+    assert found["u"] == pytest.approx(-control.dlqr(0.5, 1, 1, 1)[0][0])
+    assert found["y_plan"][-1, 1] > 1e30
+
+
 def test_a_state_beyond_saving_gets_the_full_input():
     mpc = MPC(control.ss(1.5, 1, 1, 0, dt=1), 60, weights={"y": 1, "u": 1}, limits={"u": (-1, 1)})
     found = step(mpc, state_estimate=3, y_reference=0)
