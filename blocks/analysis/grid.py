@@ -113,7 +113,7 @@ def _turns_that_matter(transfer: DelayedTransfer, omega: Array) -> Array:
     rises = np.diff(gains, axis=0, append=0 * gains[:1]) > 1e-12 * gains
     tops, entries = np.nonzero(rises[:-1] & ~rises[1:])
     centres = [later[-1]] if trip.D.count_nonzero() else []
-    for top, entry in list(zip(tops + 1, entries, strict=True))[:40]:
+    for top, entry in np.column_stack([tops + 1, entries])[:40].tolist():
         near = np.linspace(later[top - 1], later[min(top + 1, len(later) - 1)], 101)
         centres.append(near[np.abs(trip.at(near)).reshape(101, -1)[:, entry].argmax()])
     window = np.linspace(-1.5 * turn, 1.5 * turn, 3 * _POINTS_PER_TURN + 1)

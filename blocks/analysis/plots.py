@@ -38,6 +38,13 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def make_room(ax: Axes) -> Axes:
+    """Moves the legend beside many curves, where the figure's layout can give it the space."""
+    if ax.get_legend() and len(ax.lines) > 3 and ax.figure.get_constrained_layout():
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
 def decibels(values: Array) -> Array:
     return 20 * np.log10(np.clip(np.abs(values), 1e-150, 1e150))
 

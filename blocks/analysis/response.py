@@ -177,7 +177,8 @@ class FrequencyResponse:
     def plot_singular_values(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the gains; of more than two, the largest and the smallest."""
         gains = self.singular_values
-        return plots.gains(self.frequencies, gains[:, sorted({0, gains.shape[1] - 1})], ax, style)
+        shown = gains[:, sorted({0, gains.shape[1] - 1})]
+        return plots.make_room(plots.gains(self.frequencies, shown, ax, style))
 
     def _channels(self) -> tuple[Array, list[str]]:
         names = [f"{i} to {o}" for o in self.transfer.outputs for i in self.transfer.inputs]

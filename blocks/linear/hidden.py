@@ -83,7 +83,7 @@ def visible_part(transfer: Transfer) -> tuple[Transfer, Array]:
                 "system in state space before sampling it, not as a transfer function in z."
             )
         A, B, C, _ = transfer._balanced
-        size = np.linalg.norm(A, 1)
+        size = float(np.linalg.norm(A, 1))
         A, B, C, unseen = _without_unseen(A, B, C, period, size)
         At, Ct, Bt, unmoved = _without_unseen(A.T, C.T, B.T, period, size)
         if len(unseen) or len(unmoved):

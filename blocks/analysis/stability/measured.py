@@ -171,7 +171,7 @@ class _Curve:
             return math.exp(x), self._smooth(x)
 
         turn = np.floor((self._phase + np.pi) / (2 * np.pi))
-        for index in np.flatnonzero(np.diff(turn)):
+        for index in np.flatnonzero(np.diff(turn)).tolist():
             omega, (size, _) = where(1, 2 * np.pi * turn[index : index + 2].max() - np.pi, index)
             self.crossings.append(Crossing.on_axis(omega, math.exp(-size), self._channel))
             self._passes.append((math.exp(-size), 2 if turn[index + 1] < turn[index] else -2))

@@ -127,9 +127,9 @@ def _phase_of_characteristic(closed: DelayedTransfer, omega: Array) -> float:
             if not (rough := np.abs(steps) > 0.7).any():
                 return float(steps.imag.sum())
             # A double pole near the axis turns the phase a whole turn, which shows only next to it.
-            rough = np.convolve(rough, np.ones(3))[1:-1] > 0
+            wider = np.flatnonzero(np.convolve(rough, np.ones(3))[1:-1])
             omega, values = with_points(
-                omega, values, (omega[:-1] + omega[1:])[rough] / 2, logarithm
+                omega, values, (omega[:-1] + omega[1:])[wider] / 2, logarithm
             )
             if len(omega) > 2 * _MOST_FREQUENCIES:
                 break

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
+from blocks.analysis.steps.marching import exponential
 from blocks.linear.dead_time import DelayedTransfer
 from blocks.linear.transfer import Transfer
 from blocks.support.errors import DesignError
@@ -73,7 +74,7 @@ def _across_cell(A: Array, B: Array, constant: int, length: float) -> list[Array
     powers = np.arange(_DEGREE + 1)
     taylor = (powers[:, None] / _DEGREE) ** powers / np.cumprod(np.maximum(powers, 1))
     derivatives = np.kron(np.linalg.inv(taylor), np.diag(sizes[constant:]))
-    step = scipy.linalg.expm(joined / _DEGREE)
+    step = exponential(joined / _DEGREE)
     reached = [scipy.linalg.block_diag(np.eye(n), np.diag(sizes[:constant]), derivatives)]
     for _ in range(_DEGREE):
         reached.append(step @ reached[-1])

@@ -127,7 +127,9 @@ class StepExperiment:
             )
         if np.isinf(figures[:, 1]).any():
             notes.append("A channel that is unstable, integrates or ripples never settles.")
-        figures[np.ix_(figures[:, 5] > 0, [1, 6])] += self._wait
+        _, settling_time, _, _, _, peak, peak_time = figures.T
+        for time in (settling_time, peak_time):
+            time[peak > 0] += self._wait
         shaped = figures.T.reshape(-1, len(system.outputs), len(system.inputs))
         names = [f"{i} to {o}" for o in system.outputs for i in system.inputs]
         fields: list[Any] = [*(x.item() if x.size == 1 else x for x in shaped), names, tuple(notes)]

@@ -114,7 +114,8 @@ class Curve:
         near = slice(index - 1 - (index > 1 and gaps[0]), index + 1 + gaps[-1])
         x = (self._times[near] - before) / (after - before)
         cubic = np.linalg.solve(np.vander(x), self._values[near] - level)
-        time = float(before + (after - before) * root(lambda at: np.polyval(cubic, at), 0.0, 1.0))
+        share = root(lambda at: float(np.polyval(cubic, at)), 0.0, 1.0)
+        time = float(before + (after - before) * share)
         return math.ceil(time / self._spacing - 1e-9) * self._spacing if self._spacing else time
 
     def _add_extremes(self) -> None:

@@ -66,7 +66,8 @@ class March:
             tail = new_values.reshape(-1, each, *self._shape)
             allowed = np.maximum(1e-5 * np.abs(self.final), 1e-9 * peak) + noise_floor(peak)
             still = np.ptp(tail[len(tail) // 3 :], axis=0) <= allowed
-            if still.all() and (np.abs(tail[-1].mean(axis=0) - self.final) <= 100 * allowed).all():
+            near = np.abs(tail[-1].mean(axis=0) - self.final) <= 100 * allowed + 1e-5 * peak
+            if still.all() and near.all():
                 break
             if len(times) > 2 and times[-3][-1] > 1e3 * least:
                 raise DesignError(
@@ -180,7 +181,7 @@ class March:
             one = leap = (
                 np.linalg.matrix_power(dynamics, round(step / self.period))
                 if self.period
-                else scipy.linalg.expm(dynamics * step)
+                else exponential(dynamics * step)
             )
             while (len(rows) // p) ** 2 * p < count * m and len(rows) < count * p:
                 rows, leap = np.vstack([rows, rows @ leap]), leap @ leap
@@ -192,6 +193,17 @@ class March:
             for _ in range(count % few):
                 state = one @ state
         return _finite(values), state.reshape(size, m)
+
+
+def exponential(matrix: Array) -> Array:
+    """Squared here, since SciPy's shortcut for a triangle cancels where two poles nearly meet."""
+    halvings = max(0, math.frexp(float(np.linalg.norm(matrix, 1)))[1])
+    result, triangular = scipy.linalg.expm(matrix / 2.0**halvings), not np.tril(matrix, -1).any()
+    for left in reversed(range(halvings)):
+        result = result @ result
+        if triangular:  # This keeps the slow modes of a stiff system exact.
+            np.fill_diagonal(result, np.exp(matrix.diagonal() / 2.0**left))
+    return result
 
 
 def noise_floor(peaks: Array) -> Array:

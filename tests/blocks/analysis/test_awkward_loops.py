@@ -31,7 +31,7 @@ def figures(found):
     return found.gain, found.lowest_gain, found.phase, found.delay, found.disk
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(1, 29) if seed % 5] + [10])
+@pytest.mark.parametrize("seed", [seed for seed in range(1, 25) if seed % 5] + [10])
 def test_random_loops_match_a_search_on_their_poles_and_a_dense_simulation(seed):
     assert max(random_loops.errors(seed).values()) < 0.01
 

@@ -77,6 +77,12 @@ def test_a_quick_overshoot_shows_before_a_slow_tail(tail):
     assert response.info.settling_time == pytest.approx(np.log(5) / tail, rel=1e-5)
 
 
+def test_two_poles_that_differ_by_rounding_act_as_a_double_one():
+    A = [[-0.3, 1, 0], [0, -0.1 - 0.2, 1e4], [0, 0, -1e4]]
+    close = control.ss(A, [[0], [0], [1]], [[0.09, 0, 0]], 0)
+    assert figures(close) == pytest.approx(figures(0.09 / (s + 0.3) ** 2), rel=1e-4)
+
+
 def test_an_integrating_loop_with_a_dead_time_follows_the_method_of_steps():
     response = step_response(Loop(0.5 / s, delay=1).T, 4)
     late = [np.maximum(response.times - k, 0) / 2 for k in (1, 2, 3)]

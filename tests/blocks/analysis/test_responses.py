@@ -162,3 +162,12 @@ def test_every_plot_of_a_loop_draws():
     assert [len(ax.lines) for ax in gang_of_four(loop).plot()] == [2] * 4
     assert len(frequency_response(loop).plot()[0].lines) == 4
     assert frequency_response(loop).plot_nyquist().get_xlim()[0] < -1
+
+
+def test_the_legend_of_several_channels_covers_no_curve():
+    loop = Loop(random_system(1), 0.05 * random_system(2))
+    ax = frequency_response(loop.S).plot_singular_values(label="S")
+    frequency_response(loop.T).plot_singular_values(ax, label="T")
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= legend.x0 < legend.x1 <= ax.figure.bbox.x1
