@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocks.linear.dead_time import delayed
-from blocks.linear.model import LinearModel, state_space
+from blocks.linear.model import state_space
+from blocks.linear.sampling import sample_with_delay
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
@@ -54,17 +55,12 @@ class Loop:
         if controller is None:
             opened = as_transfer(plant)
         else:
-            if delay and state_space(controller).dt and not state_space(plant).dt:
-                dt = float(state_space(controller).dt)
-                plant, delay = LinearModel(state_space(plant), dt=dt, delay=delay), 0.0
-            G, K = same_timebase(plant, controller)
+            G, K, delay = _same_timebase(plant, controller, delay)
             if (K.ninputs, K.noutputs) != (G.noutputs, G.ninputs):
                 raise DesignError(
                     f"A plant of {G.noutputs} x {G.ninputs} needs a controller of "
                     f"{G.ninputs} x {G.noutputs}, not {K.noutputs} x {K.ninputs}"
                 )
-            if delay and G.dt:
-                G, delay = delayed(as_transfer(G), delay).system, 0.0
             opened, self._halves = as_transfer(G * K), partial(_closed_halves, G, K, delay)
         if len(opened.inputs) != len(opened.outputs):
             raise DesignError(f"A loop has as many inputs as outputs, unlike {opened}")
@@ -146,11 +142,13 @@ def as_loop(loop: Any, delay: float = 0.0) -> Loop:
     return Loop(loop.L, delay=delay) if positive(delay, "The delay", or_zero=True) else loop
 
 
-def same_timebase(plant: Any, controller: Any) -> tuple[Any, Any]:
-    """Both as state space, with the plant sampled at a discrete controller's period."""
+def _same_timebase(plant: Any, controller: Any, delay: float) -> tuple[Any, Any, float]:
+    """Both as state space, and the delay unless it has become states of a discrete plant."""
     G, K = state_space(plant), state_space(controller)
     if K.dt and not G.dt:
-        G = G.sample(float(K.dt)) if G.nstates else type(G)(G.A, G.B, G.C, G.D, K.dt)
+        matrices = sample_with_delay(G.A, G.B, G.C, G.D, float(K.dt), delay)
+        names = {"inputs": G.input_labels, "outputs": G.output_labels}
+        G, delay = type(G)(*(each.toarray() for each in matrices), K.dt, **names), 0.0
     elif not K.nstates:
         K = type(K)(K.A, K.B, K.C, K.D, G.dt)
     if float(G.dt or 0) != float(K.dt or 0) and G.nstates:
@@ -158,4 +156,4 @@ def same_timebase(plant: Any, controller: Any) -> tuple[Any, Any]:
             f"The plant has dt = {G.dt} and the controller dt = {K.dt}. For several rates, "
             "wire them in a Diagram and use loop_at."
         )
-    return G, K
+    return (delayed(as_transfer(G), delay).system, K, 0.0) if delay and G.dt else (G, K, delay)

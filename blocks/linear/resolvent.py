@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -153,6 +154,17 @@ def solve_each(matrices: Array, B: Array, C: Array, D: Array) -> Array:
     with np.errstate(all="ignore"):
         values = C @ X + D
     return np.where(np.isfinite(values), values, np.inf)
+
+
+def exponential(matrix: Array) -> Array:
+    """Squared here, since SciPy's shortcut for a triangle cancels where two poles nearly meet."""
+    halvings = max(0, math.frexp(float(np.linalg.norm(matrix, 1)))[1])
+    result, triangular = scipy.linalg.expm(matrix / 2.0**halvings), not np.tril(matrix, -1).any()
+    for left in reversed(range(halvings)):
+        result = result @ result
+        if triangular:  # This keeps the slow modes of a stiff system exact.
+            np.fill_diagonal(result, np.exp(matrix.diagonal() / 2.0**left))
+    return result
 
 
 def eigenvalues(A: sparse.csr_array) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from blocks.analysis.steps.marching import exponential
 from blocks.linear.dead_time import DelayedTransfer
+from blocks.linear.resolvent import exponential
 from blocks.linear.transfer import Transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array

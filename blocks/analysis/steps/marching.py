@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blocks.linear.model import fastest_form
+from blocks.linear.resolvent import exponential
 from blocks.linear.transfer import Transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
@@ -193,17 +194,6 @@ class March:
             for _ in range(count % few):
                 state = one @ state
         return _finite(values), state.reshape(size, m)
-
-
-def exponential(matrix: Array) -> Array:
-    """Squared here, since SciPy's shortcut for a triangle cancels where two poles nearly meet."""
-    halvings = max(0, math.frexp(float(np.linalg.norm(matrix, 1)))[1])
-    result, triangular = scipy.linalg.expm(matrix / 2.0**halvings), not np.tril(matrix, -1).any()
-    for left in reversed(range(halvings)):
-        result = result @ result
-        if triangular:  # This keeps the slow modes of a stiff system exact.
-            np.fill_diagonal(result, np.exp(matrix.diagonal() / 2.0**left))
-    return result
 
 
 def noise_floor(peaks: Array) -> Array:
