@@ -51,6 +51,9 @@ from wfcontrol.studies.scoring.measures import PJMScore, damage_equivalent_load,
 from wfcontrol.studies.scoring.metrics import Metric
 from wfcontrol.studies.shared.signals import regulation_signal
 from wfcontrol.turbines.actuators import Actuators
+from wfcontrol.turbines.dynamic.dynamics import TurbineDynamics
+from wfcontrol.turbines.dynamic.loads import pitch_travel_deg, shaft_del, tower_del
+from wfcontrol.turbines.dynamic.model import DynamicTurbine
 from wfcontrol.turbines.model import Inflow, Setpoints, TurbineModel
 from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
@@ -70,6 +73,7 @@ __all__ = [
     "BladeLoads",
     "Calibration",
     "DirectionDeadBand",
+    "DynamicTurbine",
     "Dynamiks",
     "EconomicMPC",
     "Encounters",
@@ -107,6 +111,7 @@ __all__ = [
     "Study",
     "TableSteering",
     "Turbine",
+    "TurbineDynamics",
     "TurbineModel",
     "TurbulentFarm",
     "WFSim",
@@ -129,6 +134,7 @@ __all__ = [
     "fit_wakes",
     "measured_power",
     "optimize_yaw",
+    "pitch_travel_deg",
     "pjm_score",
     "read_farm",
     "read_floris",
@@ -141,8 +147,10 @@ __all__ = [
     "regulation_signal",
     "replay",
     "serve",
+    "shaft_del",
     "steering_model",
     "sweep",
+    "tower_del",
     "tune_study",
     "wake_tracking_weights",
 ]

@@ -13,7 +13,7 @@ from blocks.interface.block import Signals
 from blocks.support.angles import angle_difference, wrap_compass
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
-from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
@@ -65,7 +65,7 @@ class Dynamiks(FarmPlant):
     def _velocity(self, flow: _Flow, points: Array) -> Array:
         return flow.at(points)
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> None:
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> None:
         raise DesignError("Dynamiks has no linear form")
 
 

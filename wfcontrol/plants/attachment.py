@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -42,9 +43,12 @@ class Attachment(Block):
     def output(self, state: AttachedState, inputs: Signals, time: float) -> Outputs:
         return {**self.plant.output(state.plant, inputs, time), self.port.name: state.readings}
 
-    def linear_form(self, state: AttachedState, inputs: Signals, time: float) -> Any:
+    def linear_form(
+        self, state: AttachedState, inputs: Signals, time: float, period: float | None = None
+    ) -> Any:
         """The plant's own, which leaves the added output out."""
-        return self.plant.linear_form(state.plant, inputs, time)
+        asks = "period" in inspect.signature(self.plant.linear_form).parameters
+        return self.plant.linear_form(state.plant, inputs, time, *[period] * asks)
 
     def flow_at(self, state: AttachedState, points: ArrayLike) -> Array:
         """The plant's true velocity; see `TurbulentFarm.flow_at`."""

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
+from blocks.interface.block import Signals
 from blocks.support.angles import angle_difference
 from blocks.support.numbers import Array
 from wfcontrol.site.turbine import AIR_DENSITY
 from wfcontrol.turbines.actuators import FRACTION, ONLINE, follow
 from wfcontrol.turbines.model import UNLIMITED
-from wfcontrol.turbines.rotors import Rotors
+from wfcontrol.turbines.rotors import Rotors, setpoints_of
 from wfcontrol.wakes.wfsim.disc_flow import DiscFlow
 
 _GREEDY_LOADING = 2.0  # CT' at Betz's optimum
@@ -42,8 +43,9 @@ class IdealDiscs(Discs):
 
     _unlimited: Array
 
-    def release(self, rng: np.random.Generator) -> None:
+    def release(self, idle: Signals, dt: float, rng: np.random.Generator) -> None:
         """They are as they were while the flow developed."""
+        setpoints_of(idle)  # Compiles before the run.
 
     def load(self, flow: DiscFlow, power_factor: float) -> None:
         farm, (squared, cubed) = self.farm, flow.disc_speeds(self.heading)

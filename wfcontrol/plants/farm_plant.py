@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +13,11 @@ from numpy.typing import ArrayLike
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.linear.model import LinearModel
-from blocks.support.angles import wrap_compass
-from blocks.support.errors import DesignError
+from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, positive, vector
-from wfcontrol.plants.sensors import Instrument, Sensors
+from wfcontrol.plants.links.linear_form import with_links
+from wfcontrol.plants.links.links import Links
+from wfcontrol.plants.sensors import MEASURED, Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
 from wfcontrol.turbines.actuators import Actuators
@@ -27,14 +30,6 @@ from wfcontrol.wakes.pictures import draw_hub_plane
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MEASURED = {
-    "power": "W",
-    "wind_speed": "m/s",
-    "wind_direction": "deg",
-    "heading": "deg",
-    "thrust": "N",
-}
-
 
 @dataclass
 class PlantState:
@@ -42,12 +37,12 @@ class PlantState:
 
     flow: Any
     rotors: Rotors
-    instruments: dict[str, Instrument]
+    links: Links
     outputs: dict[str, Array] = field(default_factory=dict)
 
 
 class FarmPlant(Block):
-    """A subclass brings the flow: `_start`, `_advance` and `_velocity`."""
+    """A subclass brings the flow: `_yaw_loss`, `_start`, `_advance`, `_velocity`, `_true_form`."""
 
     dt: float
 
@@ -63,7 +58,10 @@ class FarmPlant(Block):
         if not isinstance(farm, Farm) or not isinstance(wind, Wind):
             raise DesignError(f"{type(self).__name__} takes a Farm and then a Wind")
         self.farm, self.wind, self.dt = farm, wind, positive(dt, "dt")
+        if not isinstance(sensors, Sensors):
+            raise DesignError(f"sensors= takes Sensors(...), not {sensors!r}")
         self.sensors = sensors
+        vector(sensors.northing, "northing", len(farm))
         heading = wind.at(0.0).direction if initial_heading is None else initial_heading
         self._initial_heading = vector(heading, "initial_heading", len(farm))
 
@@ -74,12 +72,8 @@ class FarmPlant(Block):
             farm.port("heading_setpoint", compass=True, default=np.nan),
             farm.port("online", default=1.0),
         ]
-        measured = []
-        for name, unit in _MEASURED.items():
-            sensor = getattr(self.sensors, name)
-            vector(sensor.bias, f"The bias of '{name}'", len(farm))
-            options = {"compass": unit == "deg", "may_be_missing": sensor.dropout > 0}
-            measured.append(farm.port(name, unit, feedthrough=False, **options))
+        self._idle = {port.name: np.full(len(farm), port.default) for port in self.inputs}
+        measured = [self._measurement(name, unit, unit == "deg") for name, unit in MEASURED.items()]
         truth = [port.like(f"true_{port.name}") for port in measured] + [
             farm.port("true_available_power", "W"),
             farm.port("true_misalignment", "deg"),
@@ -90,13 +84,22 @@ class FarmPlant(Block):
         self.actuators = check_model(Actuators() if actuators is None else actuators, taken)
         for name, unit in self.actuators.signals.items():
             if not name.startswith("true_"):
-                measured.append(farm.port(name, unit, feedthrough=False))
+                measured.append(self._measurement(name, unit, False))
                 name = f"true_{name}"
             truth += [] if name in taken else [farm.port(name, unit)]
         self._measured = tuple(measured)
+        if isinstance(sensors.others, Mapping):
+            own = [port.name for port in measured[len(MEASURED) :]]
+            require_known(sensors.others, own, "Sensors(others=...)")
         self.outputs = measured + [
             p.like(p.name, feedthrough=False, record_only=True) for p in truth
         ]
+
+    def _measurement(self, name: str, unit: str, compass: bool) -> Port:
+        sensor = self.sensors._of(name)
+        vector(sensor.bias, f"The bias of '{name}'", len(self.farm))
+        options = {"compass": compass, "may_be_missing": sensor.dropout > 0}
+        return self.farm.port(name, unit, feedthrough=False, **options)
 
     @property
     def _yaw_loss(self) -> float:
@@ -116,22 +119,27 @@ class FarmPlant(Block):
         """At (point, 3): east and north of the farm's centre, and height."""
         raise NotImplementedError
 
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> Any:
+        """The linear form from the commands that arrive to the true signals, by measured names."""
+        raise NotImplementedError
+
     def _facing(self, flow: Any, wind: Conditions) -> Array | float:
         """Where nacelles turn without a command."""
         return wind.direction
 
     def initial_state(self, rng: np.random.Generator) -> PlantState:
         # Separate streams, so that other sensors leave the wind as it was.
-        weather, *streams, turbines = rng.spawn(2 + len(_MEASURED))
-        instruments = {
-            port.name: Instrument(getattr(self.sensors, port.name), port, self.dt, stream)
-            for port, stream in zip(self.outputs, streams, strict=False)
-        }
+        weather, *streams = rng.spawn(1 + len(MEASURED))
+        # More children of `rng` would change the noise of a lidar, which takes the next one.
+        further = np.random.default_rng(copy.deepcopy(rng).integers(2**63, size=2))
+        turbines, compasses, *own = further.spawn(2 + len(self._measured) - len(MEASURED))
+        ports = self._idle, self._measured
+        links = Links(self.farm, self.sensors, *ports, self.dt, streams + own, compasses)
         wind = self.wind.at(0.0)
         flow, rotors = self._start(wind, weather)
         rotors.turbulence[:] = wind.turbulence
-        rotors.release(turbines)
-        return _measured(PlantState(flow, rotors, instruments), wind)
+        rotors.release(self._idle, self.dt, turbines)
+        return _measured(PlantState(flow, rotors, links), wind)
 
     def output(self, state: PlantState, inputs: Signals, time: float) -> Outputs:
         return state.outputs
@@ -139,9 +147,19 @@ class FarmPlant(Block):
     def update(self, state: PlantState, inputs: Signals, time: float) -> PlantState:
         wind, rotors = self.wind.at(time + self.dt), state.rotors
         rotors.turbulence[:] = wind.turbulence
-        rotors.command(inputs, self._facing(state.flow, wind), self.dt)
+        rotors.command(*state.links.carry(inputs, self._facing(state.flow, wind)), self.dt)
         self._advance(state.flow, rotors, wind)
         return _measured(state, wind)
+
+    def linear_form(
+        self, state: PlantState, inputs: Signals, time: float, period: float | None = None
+    ) -> LinearModel | list[LinearModel]:
+        """The turbines' own form in the wakes, between the links' delays and the sensors.
+
+        It is about the mean wind. Wakes move as suits a model with the sample `period` (s).
+        """
+        form = self._true_form(state.links.by_true_north(inputs), time, period)
+        return with_links(form, self.farm, self.sensors, self.dt, state.outputs)
 
     def turbine_form(
         self, speed: ArrayLike, misalignment: ArrayLike, inputs: Signals
@@ -153,13 +171,9 @@ class FarmPlant(Block):
         """
         size = len(self.farm)
         inflow = vector(speed, "speed", size), vector(misalignment, "misalignment", size)
-        given = {
-            p.name: vector(inputs[p.name], p.name, size, infinite=True)
-            if p.name in inputs and not p.compass
-            else np.full(size, p.default)
-            for p in self.inputs
-        }
-        setpoints = setpoints_of(given)
+        require_known(inputs, self._idle, "The plant's inputs")
+        given = {n: vector(v, n, size) for n, v in inputs.items() if n != "heading_setpoint"}
+        setpoints = setpoints_of(self._idle | given)
         return turbine_form(self.actuators, self.farm, setpoints, inflow, self._yaw_loss, self.dt)
 
     def flow_at(self, state: PlantState, points: ArrayLike) -> Array:
@@ -182,18 +196,23 @@ class FarmPlant(Block):
 
 def _measured(state: PlantState, wind: Conditions) -> PlantState:
     flow, rotors, own = state.flow, state.rotors, state.rotors.outputs
-    truth = own["power"], flow.speed, flow.direction, rotors.heading, own["thrust"]
-    state.outputs = {
+    outputs = state.outputs = {
+        "true_power": own["power"],
+        "true_wind_speed": flow.speed,
+        "true_wind_direction": flow.direction,
+        "true_heading": rotors.heading,
+        "true_thrust": own["thrust"],
         "true_available_power": rotors.available_power,
         "true_misalignment": rotors.misalignment,
         "free_wind_speed": np.array(wind.speed),
-        "free_wind_direction": wrap_compass(wind.direction),
+        "free_wind_direction": np.array(wind.direction % 360.0 % 360.0),
     }
-    for name, value in zip(_MEASURED, truth, strict=True):
-        state.outputs[f"true_{name}"] = value
-        state.outputs[name] = state.instruments[name].read(value)
+    sensed = [own["power"], flow.speed, flow.direction, rotors.heading, own["thrust"]]
     for name in rotors.model.signals:
-        state.outputs[name] = own[name]
-        if not name.startswith("true_"):
-            state.outputs.setdefault(f"true_{name}", own.get(f"true_{name}", own[name]))
+        if name.startswith("true_"):
+            outputs[name] = own[name]
+        else:
+            outputs.setdefault(f"true_{name}", own.get(f"true_{name}", own[name]))
+            sensed.append(own[name])
+    outputs.update(state.links.read(np.array(sensed), rotors.local_turbulence))
     return state

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 @dataclass
 class _Flow:
     wakes: DynamicFlow
+    free_speed: float
     samples: int = 0
 
     @property
@@ -120,7 +121,7 @@ class FLORIDyn(FarmPlant):
         limit = np.full(len(self.farm), UNLIMITED)
         # Each pass settles one more row of turbines whose limit depends on their wind.
         for _ in range(len(self.farm) + 1):
-            flow = _Flow(self.start_flow(rotors.heading, limit))
+            flow = _Flow(self.start_flow(rotors.heading, limit), wind.speed)
             rotors.meet(flow.speed, flow.direction)
             limit, before = rotors.power_limit, limit
             if np.allclose(limit, before, rtol=1e-4):
@@ -129,12 +130,12 @@ class FLORIDyn(FarmPlant):
 
     def _advance(self, flow: _Flow, rotors: Rotors, wind: Conditions) -> None:
         flow.samples += 1
-        # A limit on thrust becomes one on power at the last sample's speeds.
-        rotors.meet(flow.speed, flow.direction)
+        change, flow.free_speed = wind.speed / max(flow.free_speed, 0.1), wind.speed
+        limit = rotors.foresee(flow.speed, flow.direction, change)
         given = self._hub_wind(wind, flow.samples * self.dt, [np.nan] * 3)
         if not self._local:
             flow.wakes.chains[0, SPEED : FLOW_NORTH + 1] = given[..., None]
-        flow.wakes.advance(given[None], rotors.heading, rotors.power_limit, weigh=bool(self._local))
+        flow.wakes.advance(given[None], rotors.heading, limit, weigh=bool(self._local))
         rotors.meet(flow.speed, flow.direction)
 
     def _facing(self, flow: _Flow, wind: Conditions) -> Array | float:
@@ -156,7 +157,7 @@ class FLORIDyn(FarmPlant):
         ax.plot(x, y, ".", color="white", markersize=1.5)
         return ax
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> LinearModel:
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> LinearModel:
         if self._local:
             raise DesignError("its linear model needs one Wind for the whole farm")
         return plant_steering_model(self, self.wake, self.physics.wake_speed, inputs, time)

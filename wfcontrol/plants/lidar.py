@@ -12,7 +12,8 @@ from blocks.interface.port import Port
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, count, positive, whole_samples
 from wfcontrol.plants.attachment import AttachedState, Attachment
-from wfcontrol.plants.sensors import Instrument, Sensor
+from wfcontrol.plants.links.instruments import Instruments
+from wfcontrol.plants.sensors import Sensor
 from wfcontrol.site.compass import wind_axes
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class _LidarState(AttachedState):
-    instrument: Instrument
+    instrument: Instruments
     samples: int = 0
 
 
@@ -95,6 +96,12 @@ class Lidar(Attachment):
         self.offsets = np.linspace(-0.5, 0.5, beams) * width * size
         self.period, self._samples = period, whole_samples(period, plant.dt, "The lidar's period")
         self._sweep, self._sensor = sweep, sensor or Sensor(noise=0.1)
+        if self._sensor.point_error or self._sensor.period:
+            raise DesignError(
+                "A lidar's sensor has no point_error or period: it scans points itself"
+            )
+        if sweep and (self._sensor.drift or self._sensor.delay):
+            raise DesignError("A lidar that sweeps takes no sensor with drift or delay")
 
         axes = wind_axes(self.wind.at(0.0).direction if direction is None else direction)
         reach = np.column_stack([np.full(beams, self.range), self.offsets]) @ axes
@@ -114,7 +121,7 @@ class Lidar(Attachment):
     def initial_state(self, rng: np.random.Generator) -> _LidarState:
         # The plant draws first, so that it meets the same wind with or without the lidar.
         plant = self.plant.initial_state(rng)
-        instrument = Instrument(self._sensor, self.port, self.period, rng.spawn(1)[0], signed=True)
+        instrument = Instruments([self._sensor], [self.port], self.period, rng.spawn(1))
         return _LidarState(plant, self._scan(plant, instrument), instrument)
 
     def update(self, state: _LidarState, inputs: Signals, time: float) -> _LidarState:
@@ -129,10 +136,10 @@ class Lidar(Attachment):
             state.readings = self._scan(state.plant, state.instrument)
         return state
 
-    def _scan(self, plant: Any, instrument: Instrument) -> Array:
+    def _scan(self, plant: Any, instrument: Instruments) -> Array:
         velocity = self.plant.flow_at(plant, self._points.reshape(-1, 3))
         along = np.einsum("bgk,bk->bg", velocity.reshape(len(self._beams), -1, 2), self._beams)
-        return instrument.read(along @ self._weights)
+        return instrument.read((along @ self._weights)[None], np.zeros(len(along)))[0]
 
     def plot_flow(self, state: AttachedState, ax: Axes | None = None) -> Axes:
         """Draw the plant's flow, with the scanned points."""

@@ -12,7 +12,7 @@ from blocks.support.angles import wrap_compass
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 from wfcontrol.models.row_model import RowModel
-from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.derating import induction_at
 from wfcontrol.site.farm import Farm
@@ -89,7 +89,7 @@ class RowFarm(FarmPlant):
         rotors.meet(flow.speed, flow.direction)
 
     def _advance(self, flow: _RowFlow, rotors: Rotors, wind: Conditions) -> None:
-        rotors.meet(flow.speed, flow.direction)
+        rotors.foresee(flow.speed, flow.direction)
         inputs = {"local_thrust": self._thrust(rotors), "free_speed": np.array([wind.speed])}
         flow.state = self.model.update(flow.state, inputs, 0.0)
         flow.settled += self.model.settling * (inputs["local_thrust"] - flow.settled)
@@ -98,5 +98,5 @@ class RowFarm(FarmPlant):
     def _velocity(self, flow: _RowFlow, points: Array) -> Array:
         raise DesignError("RowFarm has no flow field across the wind")
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> None:
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> None:
         raise DesignError("its linear model is by rows: use RowModel in the diagram instead")

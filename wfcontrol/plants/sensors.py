@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.interface.port import Port
-from blocks.support.angles import wrapped
 from blocks.support.errors import DesignError
-from blocks.support.numbers import Array, positive, vector
+from blocks.support.numbers import number, positive, vector
+
+MEASURED = {
+    "power": "W",
+    "wind_speed": "m/s",
+    "wind_direction": "deg",
+    "heading": "deg",
+    "thrust": "N",
+}
+"""What every farm measures, with the units."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,16 @@ class Sensor:
         The share of the time for which the sensor reads NaN.
     dropout_time
         The mean length (s) of a dropout; by default samples drop independently.
+    drift, drift_time
+        Standard deviation of an error that wanders, and its correlation time (s).
+    point_error
+        For a sensor of the wind at one point: by how much that differs from the rotor's wind, as
+        a standard deviation over that of the turbulence along the wind. It lasts a few seconds.
+    period
+        The time (s) between readings, which are held. A plant with a longer `dt` reports their
+        mean, which has less noise. By default there is one reading for each sample.
+    delay
+        How late (s) a reading arrives. Both times are rounded to whole samples of the plant.
     """
 
     noise: float = 0.0
@@ -38,10 +54,16 @@ class Sensor:
     bias_spread: float = 0.0
     dropout: float = 0.0
     dropout_time: float = 0.0
+    _: KW_ONLY
+    drift: float = 0.0
+    drift_time: float = 1500.0
+    point_error: float = 0.0
+    period: float = 0.0
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("noise", "relative_noise", "bias_spread", "dropout", "dropout_time"):
-            positive(getattr(self, name), f"A sensor's {name}", or_zero=True)
+        for name in (each.name for each in fields(self) if each.name != "bias"):
+            positive(getattr(self, name), f"A sensor's {name}", or_zero=name != "drift_time")
         vector(self.bias, "A sensor's bias")
         if self.dropout > 1:
             raise DesignError(f"A sensor's dropout is a fraction of at most 1, not {self.dropout}")
@@ -49,7 +71,27 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Sensors:
-    """The `Sensor` behind each measured output of a farm.
+    """The `Sensor` behind each measured output of a farm, and the link that carries commands.
+
+    Parameters
+    ----------
+    power, wind_speed, wind_direction, heading, thrust
+        A `Sensor` each.
+    others
+        For the turbine model's own signals: one `Sensor` for all, or a dict of them by name.
+    northing, northing_spread
+        How much (deg) each turbine's compass reads too high: a number or one for each turbine,
+        and the standard deviation of a further part that is drawn for each run. It is in
+        `heading` and `wind_direction` alike, and a turbine obeys `heading_setpoint` by it.
+    vane_gain
+        The misalignment that the vane reads, over the true one, for small angles.
+    yaw_by_vane
+        That a nacelle without a command turns to where its biased vane reads zero.
+    rotor_shadow
+        The anemometer is behind the rotor, and calibrated at full power. It reads too high by
+        this share of the wind for each unit by which yaw or derating lowers the thrust coefficient.
+    command_delay
+        How late (s) every command arrives, rounded to whole samples of the plant.
 
     Examples
     --------
@@ -61,42 +103,56 @@ class Sensors:
     wind_direction: Sensor = Sensor(noise=2.0)
     heading: Sensor = Sensor()
     thrust: Sensor = Sensor(relative_noise=0.02)
+    _: KW_ONLY
+    others: Sensor | Mapping[str, Sensor] = Sensor()
+    northing: ArrayLike = 0.0
+    northing_spread: float = 0.0
+    vane_gain: float = 1.0
+    yaw_by_vane: bool = False
+    rotor_shadow: float = 0.0
+    command_delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        others = self.others if isinstance(self.others, Mapping) else {"others": self.others}
+        for name, sensor in {**{name: getattr(self, name) for name in MEASURED}, **others}.items():
+            if not isinstance(sensor, Sensor):
+                raise DesignError(f"The sensor of '{name}' must be a Sensor, not {sensor!r}")
+            if sensor.point_error and name not in ("wind_speed", "wind_direction"):
+                raise DesignError(f"Only a sensor of the wind has a point_error, not '{name}'")
+        vector(self.northing, "northing")
+        number(self.rotor_shadow, "rotor_shadow")
+        for name in ("northing_spread", "vane_gain", "command_delay"):
+            positive(getattr(self, name), name, or_zero=name != "vane_gain")
+
+    def _of(self, signal: str) -> Sensor:
+        if signal in MEASURED:
+            return getattr(self, signal)
+        return (
+            self.others.get(signal, Sensor()) if isinstance(self.others, Mapping) else self.others
+        )
+
+    @classmethod
+    def field(cls) -> Sensors:
+        """Errors as large as on real turbines, with readings each second that arrive a second late.
+
+        docs/sensors.md gives the origin of each figure. Change one with `dataclasses.replace`.
+        """
+        link = Sensor(period=1.0, delay=1.0)
+        return cls(
+            power=link,
+            wind_speed=replace(link, noise=0.25, bias_spread=0.12, drift=0.2, point_error=0.63),
+            wind_direction=replace(link, noise=10.0, bias_spread=3.0, drift=2.1, point_error=0.5),
+            heading=link,
+            thrust=replace(link, relative_noise=0.02),
+            others=link,
+            northing_spread=5.0,
+            vane_gain=1.2,
+            yaw_by_vane=True,
+            rotor_shadow=0.06,
+            command_delay=1.0,
+        )
 
     @classmethod
     def ideal(cls) -> Sensors:
         """No errors at all."""
         return cls(Sensor(), Sensor(), Sensor(), Sensor(), Sensor())
-
-
-class Instrument:
-    """One `Sensor` on every turbine, during one run."""
-
-    def __init__(
-        self,
-        sensor: Sensor,
-        port: Port,
-        dt: float,
-        rng: np.random.Generator,
-        *,
-        signed: bool = False,
-    ) -> None:
-        self._sensor, self._compass = sensor, port.compass
-        self._floor = -np.inf if signed else 0.0
-        self._noise, self._failures = rng.spawn(2)
-        self._bias = np.add(sensor.bias, sensor.bias_spread * rng.standard_normal(port.width))
-        self._silent = rng.random(port.width) < sensor.dropout
-        # A two-state Markov chain: at this chance per sample, the state is drawn anew.
-        memory = sensor.dropout_time * (1 - sensor.dropout)
-        self._renewal = -math.expm1(-dt / memory) if memory else 1.0
-
-    def read(self, truth: Array) -> Array:
-        sensor, value = self._sensor, truth + self._bias
-        if sensor.noise or sensor.relative_noise:
-            spread = np.hypot(sensor.noise, sensor.relative_noise * truth)
-            value += spread * self._noise.standard_normal(len(truth))
-        value = wrapped(value, True) if self._compass else np.maximum(value, self._floor)
-        if sensor.dropout:
-            renew, fail = self._failures.random((2, len(truth)))
-            self._silent = np.where(renew < self._renewal, fail < sensor.dropout, self._silent)
-            value[self._silent] = np.nan
-        return value

@@ -13,7 +13,7 @@ from blocks.linear.model import LinearModel
 from blocks.support.angles import angle_difference, wrap_compass
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
-from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.compass import wind_axes
@@ -67,28 +67,29 @@ class SteadyFarm(FarmPlant):
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[_SteadyFlow, Rotors]:
         rotors = self._rotors()
         flow = _SteadyFlow(np.full(len(self.farm), wind.speed), np.zeros(len(self.farm)), {})
+        rotors.meet(flow.speed, flow.direction + wind.direction)
         self._advance(flow, rotors, wind)
         return flow, rotors
 
     def _advance(self, flow: _SteadyFlow, rotors: Rotors, wind: Conditions) -> None:
         flow.direction = wrap_compass(np.full(len(self.farm), wind.direction))
-        # A limit on thrust becomes one on power at the last sample's speeds.
-        rotors.meet(flow.speed, flow.direction)
+        change = wind.speed / max(flow.condition.get("speed", wind.speed), 0.1)
+        limit = rotors.foresee(flow.speed, flow.direction, change)
         yaw = angle_difference(wind.direction, rotors.heading)
         # Each pass settles one more row of turbines whose limit depends on their wind.
         for _ in range(len(self.farm) + 1):
-            limit = rotors.power_limit
             flow.condition = {**wind._asdict(), "yaw": yaw, "power_setpoint": limit}
             flow.speed = self.wake.solve(self.farm, **flow.condition).speed[0]
             rotors.meet(flow.speed, flow.direction)
             if rotors.states_its_limit or np.allclose(limit, rotors.power_limit, rtol=1e-4):
                 break
+            limit = rotors.power_limit
 
     def _velocity(self, flow: _SteadyFlow, points: Array) -> Array:
         places = points + np.array([self.farm.x.mean(), self.farm.y.mean(), 0.0])
         speed = self.wake.flow_at(self.farm, places, **flow.condition)[0]
         return np.outer(speed, wind_axes(flow.condition["direction"])[0])
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> LinearModel:
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> LinearModel:
         """A `steering_model` without delays."""
         return plant_steering_model(self, self.wake, np.inf, inputs, time)

@@ -11,7 +11,7 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 from wfcontrol.models.farm_linear_form import farm_linear_form, flow_samples
 from wfcontrol.models.flow_predictor import FlowPredictor
-from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
@@ -88,8 +88,8 @@ class TurbulentFarm(FarmPlant):
     def _velocity(self, flow: Flow, points: Array) -> Array:
         return flow.at(points)
 
-    def linear_form(
-        self, state: PlantState, inputs: Signals, time: float, period: float | None = None
+    def _true_form(
+        self, inputs: Signals, time: float, period: float | None
     ) -> LinearModel | list[LinearModel]:
         """The turbines' own form and delay lines with this plant's wake, about the mean wind.
 

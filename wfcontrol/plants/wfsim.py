@@ -9,7 +9,7 @@ from blocks.interface.block import Signals
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 from wfcontrol.plants.discs import Discs, IdealDiscs
-from wfcontrol.plants.farm_plant import FarmPlant, PlantState
+from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
@@ -87,5 +87,5 @@ class WFSim(FarmPlant):
     def _velocity(self, flow: DiscFlow, points: Array) -> Array:
         return flow.at(points)
 
-    def linear_form(self, state: PlantState, inputs: Signals, time: float) -> None:
+    def _true_form(self, inputs: Signals, time: float, period: float | None) -> None:
         raise DesignError("WFSim has no linear model of its own; `identify` makes one from a step")

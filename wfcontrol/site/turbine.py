@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from blocks.support.errors import DataError, suggestion
 from blocks.support.numbers import Array, read_only
 from wfcontrol.site.derating import derated_thrust_coefficient
+from wfcontrol.site.surfaces import Surfaces
 
 AIR_DENSITY = 1.225  # kg/m^3
 _BETZ_LIMIT = 16 / 27
@@ -83,6 +85,8 @@ class Turbine(Rotor):
     speeds: Array = field(repr=False)
     powers: Array = field(repr=False)
     thrust_coefficients: Array = field(repr=False)
+    surfaces: Surfaces | None = field(default=None, init=False, repr=False)
+    """Cp and Ct for `DynamicTurbine`, if the turbine was read from a rotor table."""
 
     def __post_init__(self) -> None:
         what = f"Turbine '{self.name}'"
@@ -124,6 +128,11 @@ class Turbine(Rotor):
         speeds, ct = np.linspace(0, 30, 601), 4 * induction * (1 - induction)
         power = AIR_DENSITY * np.pi / 8 * diameter**2 * speeds**3 * ct * (1 - induction)
         return Turbine("actuator_disc", diameter, hub_height, speeds, power, np.full(601, ct))
+
+    def _with_surfaces(self, surfaces: Surfaces) -> Turbine:
+        twin = copy.copy(self)
+        object.__setattr__(twin, "surfaces", surfaces)
+        return twin
 
     @property
     def area(self) -> float:

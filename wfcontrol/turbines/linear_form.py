@@ -45,9 +45,10 @@ def turbine_form(
     inputs = np.array([*inflow, *setpoints[:3]])
     state = step.settled(inputs)
     order, point = len(state), np.vstack([state, inputs, inputs[:2]])
-    slopes = _slopes(step, point, step.name)
     # A set-point at the end of its range does not act, and can move only one way.
-    slopes[:, :, order + 2 : order + 5] *= (inputs[2:].T < [UNLIMITED, UNLIMITED, 1])[:, None]
+    free = np.ones(point.shape, bool)
+    free[order + 2 : order + 5] = inputs[2:] < [[UNLIMITED], [UNLIMITED], [1]]
+    slopes = _slopes(step, point, free, step.name)
 
     # x+ = A x + B u + E w+ looks a sample ahead in the wind; z = x - E w does not.
     A, B, E = np.split(slopes[:, :order], [order, order + 5], axis=2)
@@ -128,7 +129,7 @@ class _Step:
         return np.reshape([] if state is None else state, (-1, len(self._farm))).astype(float)
 
 
-def _slopes(step: Callable[[Array], Array], point: Array, name: str) -> Array:
+def _slopes(step: Callable[[Array], Array], point: Array, free: Array, name: str) -> Array:
     """Central differences as (turbine, result, argument). No turbine's step depends on another."""
     centre = step(point)
     if not np.array_equal(centre, step(point)):
@@ -136,7 +137,7 @@ def _slopes(step: Callable[[Array], Array], point: Array, name: str) -> Array:
     columns = []
     for row, size in enumerate(_STEP * np.maximum(np.abs(point), 1.0)):
         nudge = np.zeros_like(point)
-        nudge[row] = size
+        nudge[row] = size * free[row]
         near, far = (step(point + k * nudge) - step(point - k * nudge) for k in (1, 10))
         rounding = 1e-13 * np.maximum(np.abs(centre), 1.0)
         # Across a jump, a wider step finds no larger change.

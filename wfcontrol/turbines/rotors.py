@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ from wfcontrol.turbines.model import (
 )
 
 COMMANDS = ("power_setpoint", "thrust_setpoint", "power_fraction", "online", "heading_setpoint")
+_FLOAT = np.dtype(float)
+_commands_in = itemgetter(*COMMANDS)
 _LARGEST_THRUST_COEFFICIENT = 2.0  # as for a `Turbine`'s curve
 
 
@@ -43,22 +47,25 @@ class Rotors:
     def __init__(self, farm: Farm, model: TurbineModel, heading: Array, yaw_loss: float) -> None:
         self.farm, self.model, self.yaw_loss = farm, model, float(yaw_loss)
         self.heading = wrap_compass(heading)
-        self.turbulence = np.zeros(len(farm))
+        self.turbulence = self.local_turbulence = np.zeros(len(farm))
+        self._facing = np.zeros(len(farm))
         self.state: Any = None
         self._rng, self._released = np.random.default_rng(0), False
         self._due: tuple[Setpoints, float] | None = None
-        self._shape, self._plain = (len(farm),), 0
+        self._shape, self._output_count = (len(farm),), 0
 
-    def release(self, rng: np.random.Generator) -> None:
+    def release(self, idle: Signals, dt: float, rng: np.random.Generator) -> None:
         """Start the run from the flow that they last met, with the model's own random stream."""
+        # A step that is thrown away, so that no kernel has to compile during the run.
+        wind = replace(self.wind, previous=self.wind)
+        self.model.update(self.farm, self.state, setpoints_of(idle), wind, dt)
         self.state, self._released = self.model.initial_state(self.farm, self.wind, rng), True
         self._observe()
 
     def command(self, inputs: Signals, facing: Array | float, dt: float) -> None:
         """Take the set-points for `dt` seconds, and turn: to `facing` without a heading."""
-        out, commands = np.empty((5, *self._shape)), [inputs[name] for name in COMMANDS]
-        out[4] = facing
-        missing = _command(out, *commands, self.heading, self.model.yaw_rate * dt)
+        out, self._facing[:] = np.array(_commands_in(inputs), float), facing
+        missing = _command(out, self._facing, self.heading, self.model.yaw_rate * dt)
         if missing >= 0:
             raise DesignError(f"the command '{COMMANDS[missing]}' is missing (NaN)")
         self._due, self.heading = (Setpoints(out[0], out[1], out[2], out[3]), dt), out[4]
@@ -67,7 +74,10 @@ class Rotors:
         """Set what the rotors make of this flow."""
         out = np.empty((3, *self._shape))
         _resolve(out, speed, direction, self.heading, self.yaw_loss)
-        wind = Inflow(out[0], out[1], out[2], self.turbulence if turbulence is None else turbulence)
+        # A wind without turbulence stays steady, in the wakes too.
+        if turbulence is None or not self.turbulence[0]:
+            turbulence = self.turbulence
+        wind, self.local_turbulence = Inflow(out[0], out[1], out[2], turbulence), turbulence
         if not self._released:
             self.state = self.model.initial_state(self.farm, wind, self._rng)
         elif self._due:
@@ -79,21 +89,31 @@ class Rotors:
         self.wind, self.misalignment = wind, wind.misalignment
         self._observe()
 
+    def foresee(self, speed: Array, direction: Array, change: Array | float = 1.0) -> Array:
+        """The `power_limit` for a flow that needs it before it can give the next speeds.
+
+        `speed` is the last sample's, and `change` the factor by which the free wind has changed.
+        """
+        if not self.states_its_limit:
+            return self._limit_like_thrust(change)
+        self.meet(speed, direction)
+        return self.power_limit
+
     def _observe(self) -> None:
         outputs = self.model.output(self.farm, self.state, self.wind)
         if not self._as_before(outputs):
             outputs = checked_outputs(self.model, self.farm, outputs)
-            self._plain = len(outputs)
+            self._output_count = len(outputs)
         self.outputs = outputs
 
     def _as_before(self, outputs: Any) -> bool:
         """A quick look, since the full check costs more than a whole step."""
         try:
             for value in outputs.values():
-                if value.shape != self._shape or value.dtype != float:
+                if value.shape != self._shape or value.dtype is not _FLOAT:
                     return False
             total = outputs["power"].dot(outputs["thrust"])
-            return len(outputs) == self._plain and math.isfinite(total)
+            return len(outputs) == self._output_count and math.isfinite(total)
         except (AttributeError, KeyError):
             return False
 
@@ -116,11 +136,14 @@ class Rotors:
     @property
     def power_limit(self) -> Array:
         """The power (W) at which a turbine on the farm's curves would have this thrust."""
-        if (given := self.outputs.get("power_limit")) is not None:
-            return given
+        given = self.outputs.get("power_limit")
+        return self._limit_like_thrust(1.0) if given is None else given
+
+    def _limit_like_thrust(self, change: Array | float) -> Array:
         full = self.farm.thrust_coefficient(self.wind.speed)
         share = power_fraction_at(full, self.thrust_coefficient / np.maximum(full, 1e-9))
-        return np.where(share < 1 - 1e-9, share * available_power(self.farm, self.wind), UNLIMITED)
+        available = self.farm.available_power(change * self.wind.effective_speed)
+        return np.where(share < 1 - 1e-9, share * available, UNLIMITED)
 
 
 def thrust_coefficient(farm: Farm, wind: Inflow, outputs: Mapping[str, Array]) -> Array:
@@ -133,8 +156,8 @@ def thrust_coefficient(farm: Farm, wind: Inflow, outputs: Mapping[str, Array]) -
 
 def setpoints_of(inputs: Signals) -> Setpoints:
     """A plant's inputs, as its turbine model gets them."""
-    out, commands = np.zeros((5, len(inputs["online"]))), [inputs[name] for name in COMMANDS]
-    _command(out, *commands, out[4].copy(), 0.0)
+    out, north = np.array(_commands_in(inputs), float), np.zeros(len(inputs["online"]))
+    _command(out, north, north, 0.0)
     return Setpoints(*out[:4])
 
 
@@ -145,26 +168,17 @@ def _turn(to: float, start: float) -> float:
 
 
 @compiled
-def _command(
-    out: Array,
-    power: Array,
-    thrust: Array,
-    fraction: Array,
-    online: Array,
-    wanted_heading: Array,
-    heading: Array,
-    largest_turn: float,
-) -> int:
-    """Fill `out` in the order of `COMMANDS`. Returns the row of one that is NaN, or -1."""
+def _command(commands: Array, facing: Array, heading: Array, largest_turn: float) -> int:
+    """Turn rows of `COMMANDS` into `Setpoints` and the next heading. Returns a NaN's row, or -1."""
     for i in range(len(heading)):
-        for row, value in enumerate((power[i], thrust[i], fraction[i], online[i])):
-            if math.isnan(value):
+        for row in range(4):
+            if math.isnan(commands[row, i]):
                 return row
-            out[row, i] = max(value, 0.0)
-        out[2, i], out[3, i] = min(out[2, i], 1.0), online[i] > 0.5
-        turn = _turn(out[4, i] if math.isnan(wanted_heading[i]) else wanted_heading[i], heading[i])
+            commands[row, i] = max(commands[row, i], 0.0)
+        commands[2, i], commands[3, i] = min(commands[2, i], 1.0), commands[3, i] > 0.5
+        turn = _turn(facing[i] if math.isnan(commands[4, i]) else commands[4, i], heading[i])
         turn = min(max(turn, -largest_turn), largest_turn)
-        out[4, i] = (heading[i] + turn * out[3, i]) % 360.0 % 360.0
+        commands[4, i] = (heading[i] + turn * commands[3, i]) % 360.0 % 360.0
     return -1
 
 

@@ -116,7 +116,9 @@ def test_a_model_without_a_linear_form_is_refused(model, speed, message):
         )
 
 
-def test_linearize_refuses_it_by_name():
-    loop = wfc.Diagram([wfc.TurbulentFarm(FARM, WIND, actuators=Ramping())])
-    with pytest.raises(wfc.DesignError, match="Ramping"):
-        loop.linearize()
+@pytest.mark.parametrize("plant", PLANTS[:3])
+def test_linearize_has_its_own_signal(plant):
+    plant = getattr(wfc, plant)(FARM, WIND, actuators=Ramping())
+    system = wfc.Diagram([wfc.Source("power_setpoint", [1e6, 5e5]), plant]).linearize().system
+    assert system["power[0]", "power_setpoint[0]"].dcgain() == pytest.approx(1)
+    assert system["reserve[0]", "power_setpoint[0]"].dcgain() == pytest.approx(-1)

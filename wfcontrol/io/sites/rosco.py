@@ -13,6 +13,7 @@ from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.sites.documents import numbers
 from wfcontrol.io.tables.formats import LARGEST_FILE
 from wfcontrol.io.text import first_bytes, read_text
+from wfcontrol.site.surfaces import Surfaces
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine
 
 _EFFICIENCY, _SPEEDS = 0.944, np.arange(3, 25.01, 0.1)
@@ -30,10 +31,8 @@ def turbine(path: Path, diameter: float, height: float, options: ReadingSettings
         raise DataError("a rotor table has no rated power. Give it: --set rated_power=WATTS")
     text = read_text(path, encoding=options.encoding)
     ratios, pitches = _part(text, "TSR vector").ravel(), _part(text, "Pitch angle vector").ravel()
-    table = _part(text, "Power coefficient")
-    cp, ct = (
-        RectBivariateSpline(ratios, pitches, t) for t in (table, _part(text, "Thrust coefficient"))
-    )
+    table, thrusts = _part(text, "Power coefficient"), _part(text, "Thrust coefficient")
+    cp, ct = (RectBivariateSpline(ratios, pitches, each) for each in (table, thrusts))
     row, column = np.unravel_index(table.argmax(), table.shape)
     wind = _EFFICIENCY * AIR_DENSITY * np.pi / 8 * diameter**2
     rated_speed = np.cbrt(rated / (wind * table.max()))
@@ -48,7 +47,8 @@ def turbine(path: Path, diameter: float, height: float, options: ReadingSettings
         for each, wanted in zip(ratio, power / (wind * speeds**3), strict=True)
     ]
     warn(f"{path}: assumed are an efficiency of {_EFFICIENCY}, and a range of 3 to 25 m/s")
-    return Turbine(path.stem, diameter, height, speeds, power, ct.ev(ratio, pitch))
+    curves = Turbine(path.stem, diameter, height, speeds, power, ct.ev(ratio, pitch))
+    return curves._with_surfaces(Surfaces(ratios, pitches, table, thrusts))
 
 
 def _part(text: str, title: str) -> Array:

@@ -1,0 +1,1 @@
+"""What lies between a farm and its controller: instruments, compasses and delays."""

@@ -1,0 +1,1 @@
+"""`DynamicTurbine`: its parameters, its tuning, and its compiled equations."""
