@@ -144,8 +144,8 @@ class _Loop:
         inputs = np.zeros((segments * length, 1 + sum(each.shape[1] for each in given.values())))
         inputs[:ticks] = np.hstack([*given.values(), np.ones((ticks, 1))])
         inputs[ticks:] = inputs[ticks - 1]
-        inputs = inputs.reshape(segments, length, -1).transpose(1, 2, 0).copy()
-        result, self._state = self._recursion.advance(self._state, inputs)
+        side_by_side = inputs.reshape(segments, length, -1).transpose(1, 2, 0).copy()
+        result, self._state = self._recursion.advance(self._state, side_by_side)
         if not (np.isfinite(result).all() and np.isfinite(self._state).all()):
             raise _NeedsStepping
         for signal, rows in self._rows.items():

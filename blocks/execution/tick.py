@@ -85,7 +85,7 @@ class _Writer:
         self._objects: dict[str, Any] = {**_SHARED, "nodes": program.nodes}
 
     def function(self, parts: Sequence[tuple[int, Iterator[str]]]) -> Phase:
-        body = []
+        body: list[str] = []
         for index, lines in parts:
             ticks = self._program.ticks(self._program.nodes[index])
             if ticks == 1:
