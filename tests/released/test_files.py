@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import wfcontrol as wfc
 from tests.released.contents import contents
 from tests.released.interface import STUDIES, command_line, commented_settings
-from tests.released.record import HERE, SWEEP
+from tests.released.record import FOLDERS, HERE, SWEEP
 from wfcontrol.experiments.requests.request import make_request
 
 CONTENTS = json.loads((HERE / "contents.json").read_text(encoding="utf-8"))
@@ -84,12 +84,19 @@ def test_a_study_folder_gives_a_report(study):
     assert before.items() <= stored_bytes(study).items()
 
 
-def test_a_study_file_runs_with_its_own_farm_and_controller():
-    scores = wfc.compare("own.yaml", workers=1, progress=False)["mean_power_w"]
-    for name in ("pi", "mine"):
-        run = wfc.Run.load(f"power-tracking/runs/{name}-seed7.nc")
-        stored = run["true_power"].sum("turbine")[-20:].mean()
-        assert scores.sel(controller=name, seed=7) == pytest.approx(float(stored), rel=0.01)
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_repeats_every_signal_of_its_stored_runs(study):
+    """So the random streams are kept too. One runs from its file, with a user's controller."""
+    extent = ["--duration", 60, "--seeds", 1]
+    options = [study, *FOLDERS[study], *extent] if study in FOLDERS else ["own.yaml"]
+    command_line("sweep", *options, "--over", "analysis=false", "--out", "again", "--workers", 1)
+    files = xr.load_dataset("again/sweep.nc")["file"]
+    for name in files["controller"].values:
+        (path,) = Path(study).glob(f"runs/{name}-*.nc")
+        old, new = wfc.Run.load(path), wfc.Run.load(f"again/{files.sel(controller=name).item()}")
+        for signal in old:
+            floor = 1e-6 * float(abs(old[signal]).max())
+            assert_allclose(new[signal], old[signal], rtol=0, atol=floor, err_msg=signal)
 
 
 @pytest.mark.parametrize("study", STUDIES)
