@@ -44,9 +44,10 @@ def test_states_noise_and_held_signals_carry_over_a_long_run(monkeypatch):
         [
             b.Source("r", lambda t: np.sin(t / 50), dt=7),
             b.Noise("n", 0.1, dt=5, correlation_time=20),
-            b.Sum(["r", "n", "-y"], "e"),
+            b.Sum(["r", "n", "-seen"], "e"),
             pid,
-            b.Delay("u", "late", 4, dt=2, initial=1),
+            b.Delay("u", "late", 4.7, dt=2, initial=1),
+            b.Delay("y", "seen", 0.4, dt=1),
             b.Linear(control.tf(1, [9, 1], inputs="late", outputs="y"), dt=1),
         ]
     )

@@ -53,6 +53,15 @@ def test_an_output_precedes_prepare_only_where_prepare_waits_for_it():
     assert run["after"].values.tolist() == [0.75, 0.5625]
 
 
+def test_a_linear_model_has_the_timing_of_the_run():
+    loop = [b.Source("r", 0.0), b.Sum(["r", "p"], "v"), Tally("v", "p", 1, 1.0)]
+    # p[k+1] = 0.5 p[k] + 0.25 (r[k] + p[k])
+    system = b.Diagram(loop).linearize(outputs=["p"]).system
+    np.testing.assert_allclose(
+        [system.A, system.B @ system.C, system.D], [[[0.75]], [[0.25]], [[0]]]
+    )
+
+
 def test_a_gain_of_zero_keeps_the_timing_of_its_loop():
     loop = [Tally("v", "p", 1, 1.0), b.Gain("p", "u", 0), b.Gain("u", "v", 1)]
     assert in_every_order(loop, 2)["p"].values.tolist() == [1, 0.5, 0.25]
