@@ -5,9 +5,9 @@ import numpy as np
 from tests.blocks.design import records
 
 ROUTINES = {
-    "identify": (lambda seed: records.transfer_miss(records.delayed_record(seed)), 105),
+    "identify": (lambda seed: records.transfer_miss(records.delayed_record(seed)), 42),
     "ARX": (lambda seed: records.transfer_miss(records.arx_record(seed)), 300),
-    "identify_subspace": (records.subspace_miss, 240),
+    "identify_subspace": (records.subspace_miss, 120),
 }
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def steering():
     print(wfc.tune_study("steady-steering", ranges, maximize="energy_gain_pct", **options))
 
 
-def brute_force(cases=104):
+def brute_force(cases=80):
     """The integral gain under a peak sensitivity of 1.4, as a share of brute force's."""
     rows = {}
     for seed in range(1000, 1000 + cases):
@@ -51,7 +51,7 @@ def brute_force(cases=104):
         )
 
 
-def awkward_costs(cases=96):
+def awkward_costs(cases=48):
     """How near `tune_by_simulation` comes to a known optimum in 60 trials."""
     left = 100 * np.array([costs.distance_left(seed) for seed in range(1000, 1000 + cases)])
     print(

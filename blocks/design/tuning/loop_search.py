@@ -172,11 +172,15 @@ class LoopSearch:
     def _is_optimal(self, search: Search[Verdict], designed: Values) -> bool:
         """Try the design, backed off by what its grid missed, and say if nothing can beat it."""
         peak = self._wanted["peak_sensitivity"]
-        search.try_values([designed])
-        for _ in range(4):
-            over = max(search.verdicts[-1].excesses)
-            if 0 < over < 0.02 and (peak := peak * math.exp(-over - 2e-4)) > 1:
-                search.try_values(self._pid.best(peak, self.axes, finest=1e-3))
+        wanted, designs = peak, [designed]
+        for _ in range(5):
+            search.try_values(designs)
+            if search.verdicts[-1].failed:
+                return False
+            reached = max(each.S.peak for each in self.figures(search.values[-1]))
+            if not 1 < reached / wanted < 1.02 or (peak := 0.9998 * peak * wanted / reached) <= 1:
+                break
+            designs = self._pid.best(peak, self.axes, finest=1e-3)
         if max(search.verdicts[-1].excesses) > 0 or self._aim != "load":
             return False
         # The design assumes that the PID is in series with all else, and its gains of one sign.
@@ -184,7 +188,7 @@ class LoopSearch:
         foreseen = max(group.peak_sensitivity(last) for group in self._pid.groups)
         return (
             len(last) == len(self._pid.gains)
-            and abs(foreseen / max(each.S.peak for each in self.figures(last)) - 1) < 0.01
+            and abs(foreseen / reached - 1) < 0.01
             and all(axis.low * axis.high >= 0 for axis in self.axes.values())
         )
 

@@ -43,16 +43,19 @@ def process(seed):
     return Process(num, den, dt, int(late.get(kind, 0)), derivative_time)
 
 
-def sensitivity_peaks(case, gains, points=1500):
-    """For rows of (kp, ki, kd), from the plant's polynomials in z - 1."""
+def loop_terms(case, points):
+    """What kp, ki and kd multiply in the open loop, by frequency."""
     z = np.exp(1j * np.union1d(np.geomspace(1e-4, 3.1, points), np.linspace(0.01, np.pi, points)))
     plant = control.ss(control.tf(case.num, case.den))
     A, B, C, D, _ = cont2discrete((plant.A, plant.B, plant.C, plant.D), case.dt)
     G = (C @ np.linalg.solve(z[:, None, None] * np.eye(len(A)) - A, B) + D).ravel() * z**-case.late
     slope = (1 - 1 / z) / case.dt
-    terms = G * np.array([z**0, 1 / slope, slope / (1 + (case.derivative_time or 0) * slope)])
-    parts = np.array_split(np.atleast_2d(gains), len(gains) // 200 + 1)
-    return np.concatenate([1 / np.abs(1 + part @ terms).min(axis=1) for part in parts])
+    return G * np.array([z**0, 1 / slope, slope / (1 + (case.derivative_time or 0) * slope)])
+
+
+def sensitivity_peaks(case, gains):
+    """For rows of (kp, ki, kd)."""
+    return 1 / np.abs(1 + np.array(gains) @ loop_terms(case, 1500)).min(axis=1)
 
 
 def is_stable(case, gains, plant=None):
@@ -69,18 +72,23 @@ def brute_force(case, peak=1.4):
     """The best (kp, ki, kd) of a grid over five decades or more, and of ever finer grids."""
     plant, size = case.sampled(), 2 if case.derivative_time is None else 3
 
-    def best_of(logs, points):
+    sieves = [loop_terms(case, points) for points in (12, 80, 600)]
+
+    def best_of(logs):
         gains = np.pad(10**logs, ((0, 0), (0, 3 - size)))
-        gains = gains[np.argsort(-gains[:, 1])]
-        gains = gains[sensitivity_peaks(case, gains, 100) <= peak]
-        allowed = gains[sensitivity_peaks(case, gains, points) <= peak]
-        return next(np.log10(g[:size]) for g in allowed if is_stable(case, g, plant))
+        for part in np.array_split(gains[np.argsort(-gains[:, 1])], len(gains) // 300 + 1):
+            for terms in sieves:
+                part = part[np.abs(1 + part @ terms).min(axis=1) >= 1 / peak]
+            for each in part:
+                if is_stable(case, each, plant):
+                    return np.log10(each[:size])
+        return None
 
     axes = [np.arange(-2.5, 2.5, 0.125), np.arange(-4, 3.5, 0.125), np.arange(-3, 2, 0.125)]
-    best = best_of(np.array(list(itertools.product(*axes[:size]))), 600)
+    best = best_of(np.array(list(itertools.product(*axes[:size]))))
     cube = np.array(list(itertools.product(np.linspace(-1, 1, 11), repeat=size)))
     for width in 0.4 * 0.7 ** np.arange(14):
-        best = best_of(best + width * cube, 600)
+        best = best_of(best + width * cube)
     return np.pad(10**best, (0, 3 - size))
 
 
