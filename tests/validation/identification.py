@@ -15,6 +15,7 @@ if __name__ == "__main__":
         misses = 100 * np.array([miss(seed) for seed in range(1000, 1000 + cases)])
         print(
             f"{name}: {cases} records, median {np.median(misses):.2g} %, "
-            f"worst {misses.max():.2g} % (seed {1000 + misses.argmax()}), {np.sum(misses < 5)} within 5 %",
+            f"worst {misses.max():.2g} % (seed {1000 + misses.argmax()}), "
+            f"{np.sum(misses < 5)} within 5 %",
             flush=True,
         )

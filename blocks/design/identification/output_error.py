@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from blocks.design.identification.arx import Arx
 from blocks.design.identification.delays import SIGNIFICANT, delay_costs, longest_delay, valleys
 from blocks.design.identification.experiment import (
     convolved,
@@ -251,6 +252,16 @@ def _with_first_state(resting: Candidate) -> Candidate:
         return replace(model, used=np.arange(len(u)) >= min(model.delay + 2, 0.8 * len(u)))
 
     moving = after_delay(_search(shape, u, y, guesses=[resting.parameters])).polished()
+    if shape.fixed_delay is None:
+        # The scan is misled where an integrator sums those inputs. An ARX model is not.
+        everything = np.ones(len(u), dtype=bool)
+        hint = Arx(u, y, unknowns, shape.zeros, 0, 0, everything).at_best_delay().delay
+        if abs(hint - moving.delay) > 5 + 0.1 * hint:
+            late = moving.used & (np.arange(len(u)) >= min(hint + 2, 0.8 * len(u)))
+            fixed = _search(replace(shape, fixed_delay=hint), u, y, late)
+            rival = Candidate(shape, np.append(fixed.parameters, hint), u, y, late).polished()
+            if _beats(rival, replace(moving, used=late).polished(), 1):
+                moving = rival
     moving = after_delay(_at_better_delays(moving))
     return moving if _beats(moving, replace(resting, used=moving.used), unknowns) else resting
 

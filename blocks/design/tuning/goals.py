@@ -59,7 +59,7 @@ class Figures:
 
     @cached_property
     def S(self) -> FrequencyResponse:
-        return frequency_response(self.loop.S)
+        return frequency_response(self._parts[0].complement())
 
     @cached_property
     def steps(self) -> list[StepInfo]:

@@ -9,7 +9,7 @@ from blocks import DataError, DataWarning, DesignError, identify, identify_subsp
 from tests.blocks.design import records
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 1028])
 def test_long_delays_and_integrators_are_found_in_any_units(seed):
     record = records.delayed_record(seed)
     model = identify(*record[:3], **record.options)
