@@ -19,6 +19,8 @@ from blocks.support.errors import DesignError, require_known
 from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import Array, bounds, count, positive, vector
 
+_GAIN_OF_NOTHING = 1e-6  # of the cost
+
 
 @dataclass
 class _Memory:
@@ -96,9 +98,7 @@ class NonlinearMPC(Block):
         (port,), known = as_ports(output), list(preview)
         size = port.size or max(np.size(each) for each in (initial, *limits))
         low, high = bounds(limits, f"The limits of '{port.name}'", size)
-        self._scale = np.where(np.isfinite(high - low) & (high > low), high - low, 1.0)
-        scaled = np.tile(np.column_stack([low, high]) / self._scale[:, None], (steps, 1))
-        self._bounds, self._limits = list(map(tuple, scaled.tolist())), (low, high)
+        self._limits = low, high
         self._initial = np.tile(np.clip(vector(initial, "initial", size), low, high), (steps, 1))
 
         require_known(known, [each.name for each in self._problem.ports], "preview")
@@ -121,35 +121,64 @@ class NonlinearMPC(Block):
     def prepare(self, state: _Memory, inputs: Signals, time: float) -> _Memory:
         if inputs["enabled"][0] < 0.5:
             return _Memory(self._initial)
-        began, cost, shape = perf_counter(), self._problem(inputs, time), state.plan.shape
+        began, cost = perf_counter(), self._problem(inputs, time)
+        try:
+            plan, value, converged = self._improved(cost, state.plan)
+        except _NotFiniteError:
+            return _Memory(state.plan, SolverStatus.FAILED, state.cost, perf_counter() - began)
+        status = SolverStatus.OPTIMAL if converged else SolverStatus.INACCURATE
+        return _Memory(plan, status, value, perf_counter() - began)
+
+    def _improved(self, cost: Callable[[Array], Any], plan: Array) -> tuple[Array, float, bool]:
+        """L-BFGS-B's tolerances assume numbers near 1. So where it stops of its own accord, it
+        starts again in the units of that plan and its cost, until that gains nothing."""
+        left, width = self._iterations, self._limits[1] - self._limits[0]
+        ranged = np.isfinite(width) & (width > 0)
+        plan, value, about = self._search(cost, plan, np.where(ranged, width, 1.0), 1.0, left, 1e-5)
+        first, left = abs(value), left - about["nit"]
+        while left > 0 and about["warnflag"] != 1:
+            size, before = np.abs(plan).max(axis=0), value
+            scale = np.where(ranged, width, np.where(size > 0, size, 1.0))
+            plan, value, about = self._search(cost, plan, scale, abs(value) or 1.0, left, 0.0)
+            left -= max(about["nit"], 1)
+            if before - value <= _GAIN_OF_NOTHING * max(abs(before), _GAIN_OF_NOTHING * first):
+                return plan, value, True
+        return plan, value, False
+
+    def _search(
+        self,
+        cost: Callable[[Array], Any],
+        plan: Array,
+        scale: Array,
+        unit: float,
+        iterations: int,
+        least_slope: float,
+    ) -> tuple[Array, float, dict[str, Any]]:
+        """With the plan in units of `scale`, and the cost in units of `unit`."""
 
         def scaled(flat: Array) -> Any:
-            result = cost(flat.reshape(shape) * self._scale)
+            result = cost(flat.reshape(plan.shape) * scale)
             parts = result if isinstance(result, tuple) else (result,)
             if not all(np.isfinite(part).all() for part in parts):
                 raise _NotFiniteError
             if len(parts) == 1:
-                return float(result)
+                return float(result) / unit
             if np.size(parts[1]) != len(flat):
-                raise DesignError(f"the gradient must have the plan's shape {shape}")
-            return float(parts[0]), (np.reshape(parts[1], shape) * self._scale).ravel()
+                raise DesignError(f"the gradient must have the plan's shape {plan.shape}")
+            return float(parts[0]) / unit, (np.reshape(parts[1], plan.shape) * scale / unit).ravel()
 
-        start = (state.plan / self._scale).ravel()
-        try:
-            first = scaled(start)
-            best, value, about = fmin_l_bfgs_b(
-                lambda flat: first if np.array_equal(flat, start) else scaled(flat),
-                start,
-                approx_grad=not isinstance(first, tuple),
-                bounds=self._bounds,
-                maxiter=self._iterations,
-                maxfun=20 * self._iterations * (len(start) + 1),
-            )
-        except _NotFiniteError:
-            return _Memory(state.plan, SolverStatus.FAILED, state.cost, perf_counter() - began)
-        plan = np.clip(best.reshape(shape) * self._scale, *self._limits)
-        status = SolverStatus.INACCURATE if about["warnflag"] else SolverStatus.OPTIMAL
-        return _Memory(plan, status, value, perf_counter() - began)
+        start = (plan / scale).ravel()
+        first = scaled(start)
+        best, value, about = fmin_l_bfgs_b(
+            lambda flat: first if np.array_equal(flat, start) else scaled(flat),
+            start,
+            approx_grad=not isinstance(first, tuple),
+            bounds=np.tile(np.column_stack(self._limits) / scale[:, None], (len(plan), 1)).tolist(),
+            pgtol=least_slope,
+            maxiter=iterations,
+            maxfun=20 * iterations * (len(start) + 1),
+        )
+        return np.clip(best.reshape(plan.shape) * scale, *self._limits), value * unit, about
 
     def output(self, state: _Memory, inputs: Signals, time: float) -> Outputs:
         values = state.plan[0], state.plan, state.cost, float(state.status), state.solve_time

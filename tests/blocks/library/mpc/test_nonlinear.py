@@ -51,3 +51,16 @@ def test_it_rests_until_enabled():
     flow = closed_loop(mpc, blocks.Step("enabled", 4))["flow"]
     assert (flow[:4] == 0.1).all()
     assert flow[4] < 0
+
+
+@pytest.mark.parametrize("price", [1e-12, 1, 1e9])
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+@pytest.mark.parametrize("limited", [False, True])
+def test_the_optimum_does_not_depend_on_units(price, unit, limited):
+    def problem():
+        return lambda plan: price * (1 + np.sum((np.cumsum(plan) / unit - [1, 3, 2]) ** 2))
+
+    limits = (-5 * unit, 5 * unit) if limited else (None, None)
+    found = blocks.Diagram([blocks.NonlinearMPC(problem, "u", 3, dt=1, limits=limits)]).start().step()
+    assert found["solver_status"] == blocks.SolverStatus.OPTIMAL
+    np.testing.assert_allclose(found["u_plan"].ravel() / unit, [1, 2, -1], atol=1e-2)
