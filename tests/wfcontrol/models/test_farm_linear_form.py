@@ -93,3 +93,29 @@ def test_a_farm_goes_through_select_resample_and_reduce_with_its_point():
     assert (small.dt, small.outputs[1].unit, small.model.D.nnz) == (12, "m/s", 0)
     true = stepped(plant, command, 600, total)
     assert_alike(stepped(small, command, 600, duration=2400), true, ["total", "wind_speed"], 0.02)
+
+
+class Sluggish(wfc.TurbineModel):
+    """Its power lags behind the wind too, and it has its own thrust when derated."""
+
+    signals = {"reserve": "W"}
+
+    def initial_state(self, farm, wind, rng):
+        return farm.available_power(wind.effective_speed)
+
+    def update(self, farm, state, setpoints, wind, dt):
+        return state + (setpoints.allowed_power(farm, wind) - state) * dt / 20
+
+    def output(self, farm, state, wind):
+        available = farm.available_power(wind.effective_speed)
+        thrust = farm.thrust(wind.speed) * (0.5 + 0.5 * state / np.maximum(available, 1))
+        return {"power": state, "thrust": thrust, "reserve": available - state}
+
+
+@pytest.mark.parametrize("kind", [wfc.TurbulentFarm, wfc.SteadyFarm])
+def test_another_turbine_model_brings_its_own_gains_and_signals(kind):
+    command = "power_setpoint"
+    plant = kind(ROW, CALM, 5, actuators=Sluggish(), sensors=wfc.Sensors.ideal())
+    model = wfc.Linear(wfc.Diagram([wfc.Source(command, POINTS[command]), plant]).linearize())
+    linear, true = (stepped(block, command, 900) for block in (model, plant))
+    assert_alike(linear, true, (*SIGNALS, "reserve"), 0.03)
