@@ -137,6 +137,6 @@ def _phase_of_characteristic(closed: DelayedTransfer, omega: Array) -> float:
 
 
 def _spectral_radius(values: Array) -> Array:
-    finite = np.isfinite(values).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(values).all(axis=(1, 2)))
     radius = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], values, 0))).max(axis=1)
     return np.where(finite, radius, np.inf)
