@@ -116,7 +116,8 @@ def speed_for(d: Any, power: float) -> float:
 
 
 @register_jitable
-def _speed_reference(s: Any, d: Any, target: float, derating: int) -> float:
+def speed_reference(s: Any, d: Any, target: float, derating: int) -> float:
+    """The speed that the loops hold, by the way of derating."""
     highest = d.lowest_speed + s.admitted * (d.rated_speed - d.lowest_speed)
     if derating == _MAX_SPEED or target >= d.rated_power:
         return highest
@@ -137,11 +138,12 @@ def _pi(
 
 
 @register_jitable
-def commands(s: Any, d: Any, target: float, derating: int, h: float) -> tuple[float, float]:
-    """The generator's torque and the pitch, for a `target` power."""
+def commands(
+    s: Any, d: Any, target: float, reference: float, least: float, h: float
+) -> tuple[float, float]:
+    """The generator's torque and the pitch, for a `target` power, a speed and a `least` pitch."""
     s.filtered_speed += h * d.speed_filter * (s.speed - s.filtered_speed)
-    speed, reference = max(s.filtered_speed, 1e-3), _speed_reference(s, d, target, derating)
-    least = look_up(d.least_pitch, s.slow_wind / WIND_STEP)
+    speed = max(s.filtered_speed, 1e-3)
     s.separation += h * _SMOOTHER_RATE * (separation(s, d, target, least) - s.separation)
 
     law, lowered = torque_law(d, speed), speed + max(s.separation, 0.0)

@@ -111,7 +111,7 @@ class DynamicTurbine(TurbineModel):
 
     def update(self, farm: Farm, state: Any, setpoints: Setpoints, wind: Inflow, dt: float) -> Any:
         (designs, kinds, longest), was = _fleet(self, farm), wind.previous
-        shape = math.ceil(dt / longest - 1e-9), len(kinds), 2
+        shape = math.ceil(dt / longest - 1e-9), len(kinds)
         ripple = self.blade_passing * wind.turbulence
         noise = state.rng.standard_normal(shape) if state.rng else np.zeros(shape)
         inflow = np.array(

@@ -10,14 +10,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from numba.extending import register_jitable
 
-from blocks.support.compiled import compiled
+from blocks.support.compiled import compiled, compiled_for_speed
 from blocks.support.numbers import Array
 from wfcontrol.turbines.dynamic.controller import (
     commands,
     estimate_wind,
     power_target,
+    speed_reference,
     supervise,
 )
 from wfcontrol.turbines.dynamic.fatigue import count, damage
@@ -44,6 +46,7 @@ OUTPUTS = (
     "true_shaft_damage",
 )
 _TORQUE_TIME, _SLOW_TIME = 0.1, 10.0  # s
+_STEPS_PER_PLAN = 5  # The estimator and the references are slow, and run less often.
 _ACTUATOR_DAMPING = 0.707
 _RIPPLE_TIME = 4.0  # s, which gives the peak at blade passing the width that it has in OpenFAST
 
@@ -64,14 +67,16 @@ def _loads(s: Any, d: Any, torque: float) -> tuple[float, float]:
 
 
 @register_jitable
-def _pass_blades(s: Any, e: Any, size: float, kicks: tuple[float, float], h: float) -> None:
-    """Blades cut through eddies: a narrow band of noise at three times the rotor's speed."""
-    kick = math.sqrt(h / _RIPPLE_TIME * (2 - h / _RIPPLE_TIME))
-    e.cos_part += kick * kicks[0] - h / _RIPPLE_TIME * e.cos_part
-    e.sin_part += kick * kicks[1] - h / _RIPPLE_TIME * e.sin_part
-    e.azimuth += h * s.speed
-    e.azimuth -= math.tau * (e.azimuth > math.tau)
-    e.ripple = size * (e.cos_part * math.cos(3 * e.azimuth) + e.sin_part * math.sin(3 * e.azimuth))
+def _pass_blades(s: Any, e: Any, size: float, kick: float, h: float) -> None:
+    """Blades cut through eddies: noise drives an oscillator at three times the rotor's speed."""
+    half = 1.5 * h * s.speed  # Stands for the tangent of half the turn, which saves a sine.
+    kept = (1 - h / _RIPPLE_TIME) / (1 + half * half)
+    cos, sin = kept * (1 - half * half), kept * 2 * half
+    e.cos_part, e.sin_part = (
+        cos * e.cos_part - sin * e.sin_part,
+        sin * e.cos_part + cos * e.sin_part + kick,
+    )
+    e.ripple = size * e.cos_part
 
 
 @register_jitable
@@ -85,7 +90,7 @@ def _actuate(s: Any, d: Any, torque: float, pitch: float, h: float) -> None:
     s.pitch, s.pitch_rate = moved, (moved - s.pitch) / h
 
 
-@compiled
+@compiled_for_speed
 def advance(
     states: Array,
     extras: Array,
@@ -102,24 +107,27 @@ def advance(
     The rows of `inflow` are the effective wind at the start and the end, the true speed likewise,
     and the ripple's size.
     """
-    steps = len(noise)
+    steps, plans = len(noise), np.empty((len(states), 3))
+    kick = math.sqrt(2 * h / _RIPPLE_TIME * (2 - h / _RIPPLE_TIME))  # for a variance of 1
     # Turbines are the inner loop, so that the processor can work on several at once.
     for k in range(steps):
-        share = (k + 0.5) / steps
+        share, span = (k + 0.5) / steps, h * min(_STEPS_PER_PLAN, steps - k)
         for i in range(len(states)):
             s, e, d = states[i], extras[i], designs[kinds[i]]
             wind = inflow[0, i] + share * (inflow[1, i] - inflow[0, i])
             speed = inflow[2, i] + share * (inflow[3, i] - inflow[2, i])
-            s.slow_wind += h / _SLOW_TIME * (wind - s.slow_wind)
-            torque, thrust = aerodynamics(
-                d, _felt(s, e, wind, speed), s.speed, s.pitch, s.slow_wind
-            )
+            felt = _felt(s, e, wind, speed)
+            torque, thrust = aerodynamics(d, felt, s.speed, s.pitch, s.slow_wind)
 
-            supervise(s, d, wind, speed, setpoints[3, i], h)
-            believed_thrust = estimate_wind(s, d, wind, torque, e.pitch_error, h)
-            limits = setpoints[0, i], setpoints[1, i], setpoints[2, i]
-            target = power_target(s, d, limits, believed_thrust, h)
-            wanted_torque, wanted_pitch = commands(s, d, target, derating, h)
+            if k % _STEPS_PER_PLAN == 0:
+                s.slow_wind += span / _SLOW_TIME * (wind - s.slow_wind)
+                supervise(s, d, wind, speed, setpoints[3, i], span)
+                believed_thrust = estimate_wind(s, d, wind, torque, e.pitch_error, span)
+                limits = setpoints[0, i], setpoints[1, i], setpoints[2, i]
+                plans[i, 0] = power_target(s, d, limits, believed_thrust, span)
+                plans[i, 1] = speed_reference(s, d, plans[i, 0], derating)
+                plans[i, 2] = look_up(d.least_pitch, s.slow_wind / WIND_STEP)
+            wanted_torque, wanted_pitch = commands(s, d, plans[i, 0], plans[i, 1], plans[i, 2], h)
 
             tower_moment, shaft_torque = _loads(s, d, torque)
             count(e.tower, tower_moment)
@@ -134,7 +142,7 @@ def advance(
             _actuate(s, d, wanted_torque, wanted_pitch, h)
             e.pitch_travel += h * abs(s.pitch_rate)
             if inflow[4, i] or e.ripple:
-                _pass_blades(s, e, inflow[4, i], (noise[k, i, 0], noise[k, i, 1]), h)
+                _pass_blades(s, e, inflow[4, i], kick * noise[k, i], h)
 
 
 @compiled

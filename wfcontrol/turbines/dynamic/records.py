@@ -70,7 +70,7 @@ DEEPEST_STACK = 48
 _RAINFLOW = np.dtype([("damage", float), ("depth", np.int64), ("turns", float, (DEEPEST_STACK,))])
 
 EXTRAS = np.dtype(
-    [(name, float) for name in ("pitch_error", "azimuth", "cos_part", "sin_part", "ripple")]
+    [(name, float) for name in ("pitch_error", "cos_part", "sin_part", "ripple")]
     + [("pitch_travel", float), ("tower", _RAINFLOW), ("shaft", _RAINFLOW)]
 )
 """What is random, and what is counted. Neither has a place in the linear form."""
