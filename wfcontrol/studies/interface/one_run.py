@@ -15,8 +15,9 @@ from blocks.support.errors import DataError, suggestion
 from wfcontrol.studies.interface.mistakes import explaining
 from wfcontrol.studies.interface.study import Study, all_metrics, controller_blocks
 from wfcontrol.studies.scoring.scores import common_scores
+from wfcontrol.turbines.dynamic.loads import COUNTERS
 
-_ALWAYS_KEPT = "true_power", "true_thrust"
+_ALWAYS_KEPT = "true_power", "true_thrust", *COUNTERS
 
 
 def run_once(study: Study, controller: str, seed: int) -> Run:

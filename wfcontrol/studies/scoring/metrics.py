@@ -53,6 +53,9 @@ _LAST = {
     "row_error_pct": detail("Row power error (%)", 2, "Mean, of the corrected estimate."),
     "row_forecast_error_pct": detail("Before correction (%)", 2, "Likewise."),
     "yaw_travel_deg": Metric("Yaw travel (deg)", 0, "How far the nacelles turned, added up."),
+    "pitch_travel_deg": detail(
+        "Pitch travel (deg)", 0, "How far the turbines pitched their blades, added up."
+    ),
     "direction_rms_deg": detail("Direction error (deg)", 2, "RMS of the estimate less the truth."),
     "speed_rms_m_s": detail("Speed error (m/s)", 2, "Likewise."),
     **{
@@ -74,6 +77,13 @@ _LAST = {
     "worst_thrust_del": detail(
         "Worst turbine (kN)", 1, "The highest damage-equivalent load of any turbine.", 1e3
     ),
+    "tower_del": detail(
+        "Tower fatigue (MN m)",
+        2,
+        "Damage-equivalent base moment at 1 Hz and Woehler exponent 4, averaged over the turbines.",
+        1e6,
+    ),
+    "shaft_del": detail("Shaft fatigue (kN m)", 1, "The same for the main shaft's torque.", 1e3),
     "solver_failures": detail("Solver failures", 1, "Samples at which the last plan was reused."),
     "slowest_step_s": detail(
         "Slowest step (s)", 3, "The longest wall time for one sample of the whole loop."

@@ -12,6 +12,7 @@ from blocks.support.angles import angle_difference
 from blocks.support.numbers import Array
 from wfcontrol.studies.scoring.measures import damage_equivalent_load
 from wfcontrol.studies.scoring.metrics import BLADE_EXPONENTS
+from wfcontrol.turbines.dynamic.loads import COUNTERS, pitch_travel_deg, shaft_del, tower_del
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +30,9 @@ def common_scores(run: Run, data: xr.Dataset) -> dict[str, float]:
     if "true_thrust" in data:
         loads = thrust_loads(data)
         scores |= {"thrust_del": loads.mean(), "worst_thrust_del": loads.max()}
+    if all(counter in data for counter in COUNTERS):
+        scores |= {"tower_del": tower_del(data).mean(), "shaft_del": shaft_del(data).mean()}
+        scores["pitch_travel_deg"] = pitch_travel_deg(data).sum()
     if "power_reference" in data or "solver_status" in data:
         scores["solver_failures"] = _failures(run)
     if "true_heading" in data:
