@@ -7,7 +7,7 @@ from scipy.optimize import curve_fit
 import wfcontrol as wfc
 from tests.reference_data import reference_file
 from wfcontrol.turbines.dynamic.design import design, rated_wind
-from wfcontrol.turbines.dynamic.records import PITCHES
+from wfcontrol.turbines.dynamic.records import PITCHES, aerodynamics
 
 # The wind that drives each replay, and the turbulence of the field that the run was cut from.
 LAND_RUNS = {
@@ -30,6 +30,7 @@ STEADY = {
     "iea_15mw": (6478, 1429, 10.59, 2512, 10.03, 1358, 15.39, 1022),
     "dtu_10mw": (3449, 792, 11.40, 1588, 9.50, 948, 15.53, 720),
 }
+DAMPING = {"nrel_5mw": 0.047, "iea_15mw": 0.098, "dtu_10mw": 0.062}
 # From the NREL 5 MW's DISCON.IN, on the fast shaft: pitch (rad), Kp and Ki.
 ROSCO_GAINS = np.array(
     [
@@ -123,6 +124,14 @@ def steady_errors(name):
     return 100 * (np.array(ours) / STEADY[name] - 1)
 
 
+def damping_error(name):
+    """In per cent: the wind's damping of the tower at 14 m/s, with speed and pitch held."""
+    d = design(wfc.Turbine.built_in(name), wfc.TurbineDynamics()).view(np.recarray)[0]
+    pitch = np.radians(float(settled(name, [14], duration=0)["pitch"][0]))
+    low, high = (aerodynamics(d, wind, d.rated_speed, pitch, 14)[1] for wind in (13.95, 14.05))
+    return 100 * ((high - low) / 0.1 / (2 * d.tower_mass * d.tower_rate) / DAMPING[name] - 1)
+
+
 def derated_thrust(derating):
     """At 90, 80 and 50 % of the power at 8 m/s, over the thrust at full power."""
     end = settled("nrel_5mw", [8] * 4, np.array([2, 0.9, 0.8, 0.5]), derating=derating)
@@ -204,6 +213,18 @@ def loads_by_period(dt, seeds=range(4)):
     return np.mean(loads, axis=0).ravel()
 
 
+def overspeed():
+    """The IEA rotor's highest speed over rated, after a step of the wind from 8 to 16 m/s."""
+    run = wfc.simulate(alone(wfc.Wind(([0, 1], [8, 16]), 270, 0), turbine="iea_15mw"), 60)
+    return float(run["rotor_speed"].max() / run["rotor_speed"][-1, 0])
+
+
+def available_power_error():
+    """Its standard deviation (%) among 200 turbines at half power in 8 m/s."""
+    end = settled("nrel_5mw", [8] * 200, 0.5)
+    return 100 * float((end["available_power"] / end["true_available_power"]).std())
+
+
 def main():
     np.set_printoptions(precision=3, suppress=True)
     plain = {name: replay(name) | {"tower Hz": tower_frequency_error(name)} for name in LAND_RUNS}
@@ -211,7 +232,7 @@ def main():
     rippled = {n: pd.DataFrame([replay(n, True, s) for s in range(8)]).mean() for n in LAND_RUNS}
     print("With blade passing, over 8 seeds", pd.DataFrame(rippled).round(1), sep="\n")
     for name in STEADY:
-        print("Steady errors (%)", name, steady_errors(name))
+        print("Steady errors (%)", name, steady_errors(name), f"{damping_error(name):.1f}")
     print("Gains (%)", gain_errors())
     print(
         "Power curves (%)",
@@ -227,6 +248,7 @@ def main():
     print("Zeros (Hz)", [f"{tower_zeros(speed) / (2 * np.pi):.3f}" for speed in (8, 16)])
     for dt in (0.25, 1, 5):
         print(f"Loads with dt = {dt} s", loads_by_period(dt))
+    print(f"Overspeed {overspeed():.2f}; available power errs by {available_power_error():.1f} %")
 
 
 if __name__ == "__main__":
