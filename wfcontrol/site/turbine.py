@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -69,6 +68,8 @@ class Turbine(Rotor):
         In metres.
     speeds, powers, thrust_coefficients
         The curves: wind speed (m/s), electrical power (W) and cT.
+    surfaces
+        Cp and Ct for `DynamicTurbine`: those of a turbine that was read from a rotor table.
 
     Examples
     --------
@@ -85,8 +86,7 @@ class Turbine(Rotor):
     speeds: Array = field(repr=False)
     powers: Array = field(repr=False)
     thrust_coefficients: Array = field(repr=False)
-    surfaces: Surfaces | None = field(default=None, init=False, repr=False)
-    """Cp and Ct for `DynamicTurbine`, if the turbine was read from a rotor table."""
+    surfaces: Surfaces | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         what = f"Turbine '{self.name}'"
@@ -97,6 +97,8 @@ class Turbine(Rotor):
                 raise DataError(f"{what} needs three curves of one length, with two rows or more")
             for row in np.flatnonzero(~np.isfinite(curve) | (curve < 0)):
                 raise DataError(f"{what} has {curve[row]:g} in row {row} of its {name}")
+        if not isinstance(self.surfaces, Surfaces | None):
+            raise DataError(f"{what} takes the surfaces of a turbine that read_turbine gave")
         if not (0 < self.diameter < np.inf and 0 < self.hub_height < np.inf):
             raise DataError(f"{what} needs a positive diameter and hub height")
         if (np.diff(self.speeds) <= 0).any():
@@ -128,11 +130,6 @@ class Turbine(Rotor):
         speeds, ct = np.linspace(0, 30, 601), 4 * induction * (1 - induction)
         power = AIR_DENSITY * np.pi / 8 * diameter**2 * speeds**3 * ct * (1 - induction)
         return Turbine("actuator_disc", diameter, hub_height, speeds, power, np.full(601, ct))
-
-    def _with_surfaces(self, surfaces: Surfaces) -> Turbine:
-        twin = copy.copy(self)
-        object.__setattr__(twin, "surfaces", surfaces)
-        return twin
 
     @property
     def area(self) -> float:

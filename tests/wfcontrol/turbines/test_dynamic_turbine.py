@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wfcontrol as wfc
+from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.experiments.storage.manifest import read_manifest, write_manifest
+from wfcontrol.experiments.storage.provenance import provenance
 from wfcontrol.site.surfaces import Surfaces
 from wfcontrol.turbines.dynamic.fatigue import count, damage
 from wfcontrol.turbines.dynamic.records import EXTRAS
@@ -166,7 +170,8 @@ def test_blades_passing_shake_the_rotor_at_three_times_its_speed():
     assert frequency[power.argmax()] == pytest.approx(3 * 12.1 / 60, abs=0.05)
 
 
-def test_a_rotor_table_brings_its_own_surfaces(tmp_path):
+def rotor_table(tmp_path):
+    """The IEA 15 MW's, with 2 % more thrust for each degree of pitch."""
     table = Surfaces.built_in("iea_15mw")
     parts = {
         "Pitch angle vector": [table.pitches],
@@ -177,7 +182,11 @@ def test_a_rotor_table_brings_its_own_surfaces(tmp_path):
     with (file := tmp_path / "mine.txt").open("w") as text:
         for title, rows in parts.items():
             np.savetxt(text, rows, header=title)
-    turbine = wfc.read_turbine(file, diameter=242.24, hub_height=150, rated_power=15e6)
+    return wfc.read_turbine(file, diameter=242.24, hub_height=150, rated_power=15e6)
+
+
+def test_a_rotor_table_brings_its_own_surfaces(tmp_path):
+    turbine = rotor_table(tmp_path)
     farm = pickle.loads(pickle.dumps(wfc.Farm([0, 0], [0, 3000], [turbine, "iea_15mw"])))
     like = wfc.TurbineDynamics(rated_speed=0.79168, efficiency=0.95756)
     with pytest.warns(wfc.DataWarning, match="'mine' are estimated"):
@@ -185,6 +194,18 @@ def test_a_rotor_table_brings_its_own_surfaces(tmp_path):
     (ours, theirs), pitch = end["thrust"].values, end["pitch"].values
     assert pitch[0] == pytest.approx(pitch[1], abs=0.05)
     assert ours / theirs == pytest.approx(1 + 0.02 * pitch[0], rel=0.01)
+
+
+def test_stored_results_know_a_turbines_surfaces(tmp_path):
+    turbine = rotor_table(tmp_path)
+    own, borrowed = (
+        make_request("power-tracking", {"layout": wfc.Farm([0], [0], each)})
+        for each in (turbine, replace(turbine, surfaces=None))
+    )
+    assert provenance(own.study, "pi").digest() != provenance(borrowed.study, "pi").digest()
+    write_manifest(own, tmp_path)
+    (found,) = read_manifest(tmp_path)[0].study.farm.turbines
+    np.testing.assert_equal(vars(found.surfaces), vars(turbine.surfaces))
 
 
 @pytest.mark.parametrize(("size", "height"), [(0.35, 35), (0.9, 140), (2.2, 165)])

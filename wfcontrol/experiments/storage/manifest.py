@@ -21,6 +21,7 @@ from wfcontrol.experiments.source_files import files_behind
 from wfcontrol.experiments.storage.provenance import users_sources
 from wfcontrol.io.text import read_text
 from wfcontrol.site.farm import Farm
+from wfcontrol.site.surfaces import Surfaces
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import RANGES, Wind
 from wfcontrol.studies.interface.inputs import Inputs
@@ -123,7 +124,7 @@ def _inputs(data: dict[str, Any]) -> Inputs:
     def series(value: Any) -> Any:
         return tuple(map(np.array, value)) if isinstance(value, list) else value
 
-    types = [Turbine(**{k: v for k, v in t.items() if k != "type"}) for t in data["turbine_types"]]
+    types = [_turbine(**each) for each in data["turbine_types"]]
     return Inputs(
         Farm(turbine=[types[index] for index in data["turbines"]], **data["farm"]),
         Wind(**{key: series(value) for key, value in data["wind"].items()}),
@@ -132,6 +133,12 @@ def _inputs(data: dict[str, Any]) -> Inputs:
         data["wind_is_given"],
         {name: Own(each.pop("block") or _not_stored, each) for name, each in data["own"].items()},
     )
+
+
+def _turbine(surfaces: dict[str, Any] | None = None, **fields: Any) -> Turbine:
+    tables = {key: np.array(each) for key, each in (surfaces or {}).items() if key != "type"}
+    del fields["type"]
+    return Turbine(**fields, surfaces=Surfaces(**tables) if tables else None)
 
 
 def _not_stored(**_: Any) -> None:

@@ -47,8 +47,8 @@ def turbine(path: Path, diameter: float, height: float, options: ReadingSettings
         for each, wanted in zip(ratio, power / (wind * speeds**3), strict=True)
     ]
     warn(f"{path}: assumed are an efficiency of {_EFFICIENCY}, and a range of 3 to 25 m/s")
-    curves = Turbine(path.stem, diameter, height, speeds, power, ct.ev(ratio, pitch))
-    return curves._with_surfaces(Surfaces(ratios, pitches, table, thrusts))
+    curves, surfaces = (speeds, power, ct.ev(ratio, pitch)), (ratios, pitches, table, thrusts)
+    return Turbine(path.stem, diameter, height, *curves, surfaces=Surfaces(*surfaces))
 
 
 def _part(text: str, title: str) -> Array:
