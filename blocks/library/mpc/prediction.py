@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from blocks.library.mpc.flat_loops import add_product, entries_of
 from blocks.linear.model import LinearModel
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
@@ -14,6 +16,7 @@ from blocks.support.numbers import Array
 STATE = "state"
 # No signal can have these names.
 DEFECT, TERMINAL = "(defect)", "(terminal)"
+_ENTRIES: WeakKeyDictionary[LinearModel, tuple] = WeakKeyDictionary()
 
 
 class Situation(NamedTuple):
@@ -33,44 +36,52 @@ def roll_out(now: Situation, inputs: Array, kept: Array, shifts: Array) -> dict[
     The states `kept` are not run but set, from row 1 on, to their present value plus `shifts`.
     `DEFECT` is what the model's step would add to them.
     """
-    model, rows = now.model, len(inputs)
-    dx, y = np.empty((rows, model.order)), np.empty((rows, len(model.y0)))
-    dx[0], y[:] = now.state - model.x0, model.y0 + now.output_offset
-    dx[1:] = model.drift + now.state_offset
-    defect = shifts.copy()
-    matrices = tuple((m.indptr, m.indices, m.data) for m in _with_like_indices(model))
-    _run(matrices, inputs - model.u0, kept, dx, y, defect)
-    outputs = {name: y[:, part] for name, part in model.rows.items()}
-    return {STATE: dx + model.x0, DEFECT: defect, **outputs}
+    model, defect = now.model, shifts.copy()
+    x, y = _run(
+        _matrices(model),
+        model.x0 + 0.0,
+        now.state - model.x0,
+        model.drift + now.state_offset,
+        model.y0 + now.output_offset,
+        inputs - model.u0,
+        kept,
+        defect,
+    )
+    return {STATE: x, DEFECT: defect} | {name: y[:, part] for name, part in model.rows.items()}
 
 
-def _with_like_indices(model: LinearModel) -> tuple:
-    """So that one compiled kernel serves every model."""
-    matrices = model.A, model.B, model.C, model.D
-    for matrix in matrices:
-        if matrix.indices.dtype != np.int32 or matrix.indptr.dtype != np.int32:
-            matrix.indices = matrix.indices.astype(np.int32)
-            matrix.indptr = matrix.indptr.astype(np.int32)
-    return matrices
+def _matrices(model: LinearModel) -> tuple:
+    if (known := _ENTRIES.get(model)) is None:
+        known = _ENTRIES[model] = tuple(map(entries_of, (model.A, model.B, model.C, model.D)))
+    return known
 
 
 @compiled
-def _run(matrices: tuple, du: Array, kept: Array, dx: Array, y: Array, defect: Array) -> None:
+def _run(
+    matrices: tuple,
+    x0: Array,
+    start: Array,
+    drift: Array,
+    y0: Array,
+    du: Array,
+    kept: Array,
+    defect: Array,
+) -> tuple[Array, Array]:
     A, B, C, D = matrices
+    x, y = np.empty((len(du), len(x0))), np.empty((len(du), len(y0)))
+    dx, following = start.copy(), np.empty(len(x0))
     for row in range(len(du)):
-        _add_product(C, dx[row], y[row])
-        _add_product(D, du[row], y[row])
+        for state in range(len(x0)):
+            x[row, state], following[state] = x0[state] + dx[state], drift[state]
+        for output in range(len(y0)):
+            y[row, output] = y0[output]
+        add_product(C, dx, y[row])
+        add_product(D, du[row], y[row])
         if row + 1 < len(du):
-            _add_product(A, dx[row], dx[row + 1])
-            _add_product(B, du[row], dx[row + 1])
+            add_product(A, dx, following)
+            add_product(B, du[row], following)
             for place, state in enumerate(kept):
-                given = dx[0, state] + defect[row, place]
-                defect[row, place], dx[row + 1, state] = dx[row + 1, state] - given, given
-
-
-@compiled
-def _add_product(matrix: tuple, vector: Array, total: Array) -> None:
-    starts, columns, values = matrix
-    for row in range(len(total)):
-        for entry in range(starts[row], starts[row + 1]):
-            total[row] += values[entry] * vector[columns[entry]]
+                given = start[state] + defect[row, place]
+                defect[row, place], following[state] = following[state] - given, given
+            dx, following = following, dx
+    return x, y

@@ -12,6 +12,7 @@ import numpy as np
 
 from blocks.library.mpc.solving.optimality import TOLERANCE, OptimalitySystem
 from blocks.library.mpc.solving.standard_form import StandardForm, Vectors
+from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 
 _FLOOR, _HIGHEST_FLOOR = 1e-15, 1e-9  # of the solution's size, for terms that are all near zero
@@ -41,7 +42,9 @@ class ActiveSet:
         levels = self._form.C @ x
         above = multipliers > np.maximum(vectors.upper - levels, 0)
         below = multipliers < np.minimum(vectors.lower - levels, 0)
-        return Point(np.concatenate([x, multipliers]), self._sides(above, below))
+        side = above.view(np.int8) - below.view(np.int8)
+        side[self._form.equalities] = 0
+        return Point(np.concatenate([x, multipliers]), side)
 
     def optimum(
         self, vectors: Vectors, guess: Point, steps: int, most_changes: float = np.inf
@@ -66,8 +69,7 @@ class ActiveSet:
                 continue
             if not exact:
                 return None
-            slack = TOLERANCE * terms + floor
-            broken = self._sides(levels - slack > vectors.upper, levels + slack < vectors.lower)
+            broken = _broken(levels, terms, floor, *vectors[1:3], self._form.equalities.stop)
             if not (changes := np.count_nonzero(broken)):
                 return Point(target, side)
             if changes > most_changes or (broken * side).any():
@@ -81,7 +83,14 @@ class ActiveSet:
             seen.add(side.tobytes())
         return None
 
-    def _sides(self, above: Array, below: Array) -> Array:
-        side = above.view(np.int8) - below.view(np.int8)
-        side[self._form.equalities] = 0
-        return side
+
+@compiled
+def _broken(
+    levels: Array, terms: Array, floor: float, lower: Array, upper: Array, equalities: int
+) -> Array:
+    """For each row, -1 or 1 if it is beyond its lower or upper limit by more than rounding."""
+    side = np.zeros(len(levels), np.int8)
+    for row in range(equalities, len(levels)):
+        slack = TOLERANCE * terms[row] + floor
+        side[row] = (levels[row] - slack > upper[row]) - (levels[row] + slack < lower[row])
+    return side

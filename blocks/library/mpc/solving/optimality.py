@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from blocks.library.mpc.flat_loops import factorized
 from blocks.library.mpc.solving.standard_form import StandardForm, Vectors
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
@@ -92,8 +92,9 @@ class OptimalitySystem:
                 )
                 if not 1 < worst < 0.9 * before:
                     break
-            pull = (right[:n] - product[:n])[self._form.bounded]
-            values[size:] = np.where(side[self._form.bounds], pull, 0.0)
+            if (at_bounds := side[self._form.bounds]).any():
+                pull = (right[:n] - product[:n])[self._form.bounded]
+                values[size:] = np.where(at_bounds, pull, 0.0)
         return Held(values, worst <= 1, product[n:], terms[n:])
 
     def _solver(self, unknown: Array, damping: float) -> Callable[[Array], Array]:
@@ -104,7 +105,7 @@ class OptimalitySystem:
             upper.data = self._entries * (unknown[upper.indices] & unknown[self._columns])
             upper.data[self._diagonal] += self._signs * np.where(unknown, damping, 1.0)
             if damping != _QUICK:
-                known = key, splu(upper + sparse.triu(upper, 1).T.tocsc()).solve
+                known = key, factorized(upper + sparse.triu(upper, 1).T.tocsc())
             else:
                 if self._ldl is None:
                     self._ldl = qdldl.Solver(upper, upper=True)

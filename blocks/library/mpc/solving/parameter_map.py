@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from blocks.library.mpc.flat_loops import add_product, entries_of
 from blocks.support.numbers import Array
 
 _VECTORS, _MATRICES = ("q", "b", "G"), ("P", "A", "F")
@@ -58,10 +59,10 @@ class ParameterMap:
         if self._map is None:
             data = self.matrices()
             return [data[key] for key in _VECTORS]
-        values = np.ones(self._map.shape[1])
+        values, stacked = np.ones(self._map.shape[1]), np.zeros(self._map.shape[0])
         for parameter, columns in self._columns:
             values[columns] = np.ravel(parameter.value, order="F")
-        stacked = self._map @ values
+        add_product(self._entries, values, stacked)
         return [stacked[part] for part in self._parts]
 
     def _checked_map(self, data: dict[str, Any]) -> Any:
@@ -82,6 +83,7 @@ class ParameterMap:
             offsets = sparse.csr_array((entries.data[kept], places), (rows, entries.shape[1]))
             parts = sparse.csr_array(program.q)[:-1], -offsets[:equalities], offsets[equalities:]
             self._map = sparse.vstack(parts, format="csr")
+            self._entries = entries_of(self._map)
             ours, theirs = (
                 np.concatenate(v) for v in (self.vectors(), [data[k] for k in _VECTORS])
             )

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 
 _BALANCING_PASSES = 3
@@ -48,31 +49,66 @@ class StandardForm:
         fingerprint = F @ np.random.default_rng(0).uniform(1, 2, F.shape[1]) + 1j * (counts == 1)
         _, first, group = np.unique(fingerprint, return_index=True, return_inverse=True)
         order = np.lexsort((first, counts[first] == 1))
-        first, place = first[order], A.shape[0] + np.argsort(order)[group]
-        self._above, self._below = np.flatnonzero(sign > 0), np.flatnonzero(sign < 0)
-        self._above_rows, self._below_rows = place[self._above], place[self._below]
+        first = first[order]
+        self._rows = (A.shape[0] + np.argsort(order)[group]).astype(np.uint32)
+        self._inequality_scale *= sign
 
         self.C = sparse.vstack([A, F[first]], format="csr")
-        self.bounded = F.indices[F.indptr[first[counts[first] == 1]]]
+        self.bounded = F.indices[F.indptr[first[counts[first] == 1]]].astype(np.uint32)
         rows = self.C.shape[0]
         self.equalities = slice(0, A.shape[0])
         self.general = slice(A.shape[0], rows - len(self.bounded))
         self.bounds = slice(rows - len(self.bounded), rows)
 
     def vectors(self, q: Array, b: Array, G: Array) -> Vectors:
-        lower, upper = np.full(self.C.shape[0], -np.inf), np.full(self.C.shape[0], np.inf)
-        lower[self.equalities] = upper[self.equalities] = b * self._equality_scale
-        q, limits = q * self.scale, G * self._inequality_scale
-        np.minimum.at(upper, self._above_rows, limits[self._above])
-        np.maximum.at(lower, self._below_rows, -limits[self._below])
+        q, b, G = (np.ascontiguousarray(each, float) for each in (q, b, G))
+        scales = self.scale, self._equality_scale, self._inequality_scale
+        return Vectors(*_vectors(q, b, G, *scales, self._rows, self.bounded, self.C.shape[0]))
 
-        descent = -q
-        descent[self.bounded] = np.minimum(
-            np.maximum(descent[self.bounded], lower[self.bounds]), upper[self.bounds]
-        )
-        pulls = np.abs(descent).max(), lower.max(initial=0.0), -upper.min(initial=0.0)
-        size = float(max(pulls)) or 1.0
-        return Vectors(q / size, lower / size, upper / size, size)
+
+@compiled
+def _vectors(
+    q: Array,
+    b: Array,
+    G: Array,
+    scale: Array,
+    equality_scale: Array,
+    inequality_scale: Array,
+    rows: Array,
+    bounded: Array,
+    count: int,
+) -> tuple[Array, Array, Array, float]:
+    """`rows` has the row of C for each of F. A negative `inequality_scale` marks a lower limit."""
+    cost, lower, upper = np.empty(len(q)), np.empty(count), np.empty(count)
+    for row in range(count):
+        lower[row], upper[row] = -np.inf, np.inf
+    for row in range(len(b)):
+        lower[row] = upper[row] = b[row] * equality_scale[row]
+    for given, row in enumerate(rows):
+        limit = G[given] * inequality_scale[given]
+        if inequality_scale[given] > 0:
+            upper[row] = min(upper[row], limit)
+        else:
+            lower[row] = max(lower[row], limit)
+
+    # The size is the farthest that a limit pushes, or that the cost pulls within the bounds.
+    for column in range(len(q)):
+        cost[column] = -q[column] * scale[column]
+    for place, column in enumerate(bounded):
+        row = count - len(bounded) + place
+        cost[column] = min(max(cost[column], lower[row]), upper[row])
+    size = 0.0
+    for descent in cost:
+        size = max(size, abs(descent))
+    for row in range(count):
+        size = max(size, max(lower[row], -upper[row]))
+    size = size or 1.0
+    for column in range(len(q)):
+        cost[column] = q[column] * scale[column] / size
+    for row in range(count):
+        lower[row] /= size
+        upper[row] /= size
+    return cost, lower, upper, size
 
 
 def _variable_scale(P: Any, A: Any, F: Any) -> Array:
