@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -34,7 +34,7 @@ def separate(system: Part, discrete: bool) -> tuple[Part, Part]:
     poles = eigenvalues(sparse.csr_array(A))
     speed = 1.0 if discrete else 1e-3 * np.abs(poles).max() or 1.0
 
-    def margin(pole: Array | complex) -> Array:
+    def margin(pole: Any) -> Array:
         return 1 - np.abs(pole) if discrete else -np.real(pole) / speed
 
     if (margin(poles) > 1e-7).all():
@@ -58,7 +58,7 @@ def separate(system: Part, discrete: bool) -> tuple[Part, Part]:
     n, B, C = len(X), U.T @ B, C @ U
     into, out = _lengths(B), _lengths(C.T)
     F, G, H = T[n:, n:], B[n:], C[:, :n] @ X + C[:, n:]
-    size = np.linalg.norm(T)
+    size = float(np.linalg.norm(T))
     basis = _reached(F, G / into, size)
     F, G, H = basis.T @ F @ basis, basis.T @ G, H @ basis
     basis = _reached(F.T, H.T / out, size)

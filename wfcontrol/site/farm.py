@@ -92,7 +92,7 @@ class Farm(Rotor):
         return len(self.x)
 
     @cached_property
-    def area(self) -> Array:  # type: ignore[override]
+    def area(self) -> Array:
         """Swept area (m^2) of each turbine."""
         return read_only(np.pi * self.diameter**2 / 4)
 

@@ -110,7 +110,8 @@ class _Step:
         )
 
     def _following(self, point: Array) -> Array:
-        wind, setpoints = self._inflow(point[-2:]), Setpoints(*point[-5:-2].copy(), self._online)
+        wind, asked = self._inflow(point[-2:]), point[-5:-2].copy()
+        setpoints = Setpoints(asked[0], asked[1], asked[2], self._online)
         wind.previous = self._inflow(point[-7:-5])
         state = self._model.update(self._farm, self._state(point), setpoints, wind, self._dt)
         return self._rows(state)

@@ -75,7 +75,8 @@ class Encounters(NamedTuple):
     def share_inside(self, radius: ArrayLike, centre: ArrayLike = 0.0) -> Array:
         """The exact share of each rotor inside a round wake, which lies `centre` to the left."""
         apart = np.sqrt((self.offset - centre) ** 2 + self.rise**2)
-        return _covered_fractions(np.zeros(len(apart)) + radius, self.radius, apart, self.distance)
+        radii = np.full(len(apart), radius, float)
+        return _covered_fractions(radii, self.radius, apart, self.distance)
 
 
 class WakeModel:
@@ -120,7 +121,7 @@ def deficits_of(wake: WakeModel, encounters: Encounters) -> Array:
     if not acting.any():
         return deficits
     answer = wake.rotor_deficit(Encounters(*(values[acting] for values in encounters)))
-    given = _numbers(wake, "rotor_deficit", answer, np.count_nonzero(acting))
+    given = _numbers(wake, "rotor_deficit", answer, int(acting.sum()))
     deficits[acting] = given
     if not 0 <= given.min() <= given.max() <= 1:
         _refuse_beyond_rounding(wake, encounters, deficits)

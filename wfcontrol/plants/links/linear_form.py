@@ -50,7 +50,7 @@ def _nacelle_gains(
     names: Sequence[str], farm: Farm, sensors: Sensors, truth: Mapping[str, Array]
 ) -> dict[tuple[str, str], Array]:
     """What each (reading, true signal) adds to an ideal sensor's gain, for each turbine."""
-    gains = {}
+    gains: dict[tuple[str, str], Array] = {}
     if sensors.vane_gain != 1 and "wind_direction" in names:
         excess = (sensors.vane_gain - 1) * np.cos(np.radians(truth["true_misalignment"]))
         gains |= {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,8 @@ class TurbineDynamics:
                 "size. Give what you know of them: DynamicTurbine(TurbineDynamics(...))"
             )
         known = {**(_REFERENCES[reference] if reference else {}), **given}
-        return replace(self, **{**_estimated(turbine, known), **known})
+        values: dict[str, Any] = {**_estimated(turbine, known), **known}
+        return replace(self, **values)
 
     @property
     def _given(self) -> dict[str, float]:
