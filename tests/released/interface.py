@@ -55,6 +55,8 @@ def breaks(released, present):
             found[name] = "is gone"
         elif isinstance(old, list) and isinstance(new, list):
             found |= {f"{name}({key})": what for key, what in _parameter_breaks(old, new)}
+        elif old != new and " --set " in name:
+            found[name] = f"had the default {old} and has {new}"
         elif old != new:
             found[name] = f"was {old} and is {new}"
     return found

@@ -15,8 +15,15 @@ from tests.released.contents import contents
 from tests.released.interface import STUDIES, command_line, commented_settings
 from tests.released.record import FOLDERS, HERE, SWEEP
 from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.experiments.storage.manifest import read_manifest
 
 CONTENTS = json.loads((HERE / "contents.json").read_text(encoding="utf-8"))
+OLD_GAINS = {"kp": 1.5, "ki": 0.5}
+# As in docs/upgrading.md.
+UPGRADE_STEPS = {
+    "power-tracking": ["kp=1.5", "ki=0.5"],
+    "frequency-regulation": ["kp=1.5", "ki=0.5"],
+}
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +76,7 @@ def test_a_result_is_exported(name):
 
 def test_a_sweep_goes_on_in_its_folder_and_loses_nothing():
     before, stored = stored_bytes("sweep"), xr.load_dataset("sweep/sweep.nc")
-    resumed = wfc.sweep("power-tracking", out="sweep", **SWEEP)
+    resumed = wfc.sweep("power-tracking", out="sweep", **SWEEP, **OLD_GAINS)
     assert_allclose(resumed["mean_power_w"], stored["mean_power_w"], rtol=1e-3)
     assert before.items() <= stored_bytes("sweep").items()
 
@@ -84,11 +91,17 @@ def test_a_study_folder_gives_a_report(study):
     assert before.items() <= stored_bytes(study).items()
 
 
+def test_a_study_from_before_a_setting_has_the_value_that_held_then():
+    settings = read_manifest(Path("frequency-regulation"))[0].study.settings
+    assert settings.model_dump(include=set(OLD_GAINS)) == OLD_GAINS
+
+
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_study_repeats_every_signal_of_its_stored_runs(study):
     """So the random streams are kept too. One runs from its file, with a user's controller."""
     extent = ["--duration", 60, "--seeds", 1]
     options = [study, *FOLDERS[study], *extent] if study in FOLDERS else ["own.yaml"]
+    options += [word for setting in UPGRADE_STEPS.get(study, []) for word in ("--set", setting)]
     command_line("sweep", *options, "--over", "analysis=false", "--out", "again", "--workers", 1)
     files = xr.load_dataset("again/sweep.nc")["file"]
     for name in files["controller"].values:

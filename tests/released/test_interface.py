@@ -9,8 +9,13 @@ from tests.released.interface import breaks, interface
 
 RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
 
-# Defaults that were changed on purpose, as "name(parameter)", each with its reason.
-CHANGED_DEFAULTS = {}
+# Defaults that were changed on purpose, as "name(parameter)" or "study --set key", with the reason.
+# docs/upgrading.md says how to get each back.
+CHANGED_DEFAULTS = {
+    name.format(gain): "Unstable behind a real link"
+    for name in ("PowerTrim.__init__({})", "power-tracking --set {}")
+    for gain in ("kp", "ki")
+}
 
 
 def test_names_signatures_members_and_flags_are_kept():

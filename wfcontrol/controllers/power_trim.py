@@ -18,6 +18,7 @@ from wfcontrol.site.farm import Farm
 _SPEED_FILTER = 2.0  # s
 # Set-points may pass the estimate of available power by this much, since that estimate is noisy.
 _CEILING_FACTOR, _CEILING_MARGIN = 1.25, 0.02
+_ERROR_OUTPUTS = "error", "target"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class PowerTrim:
     Parameters
     ----------
     kp, ki
-        Proportional gain, and integral gain (1/s).
+        Proportional gain, and integral gain (1/s). The defaults keep a phase margin of 45 degrees
+        and a peak sensitivity of 2 with measurements and commands each 2 s late, which is twice
+        the delay of `Sensors.field()`.
     gust_gain
         Multiplies each turbine's share by (its wind now / the wind expected) to this power.
         About 1.4 holds a derated rotor's thrust steady through gusts, but works the pitch
@@ -36,8 +39,8 @@ class PowerTrim:
         Sample period (s).
     """
 
-    kp: float = 1.5
-    ki: float = 0.5
+    kp: float = 0.3
+    ki: float = 0.15
     gust_gain: float = 0.0
     dt: float = 1.0
 
@@ -65,38 +68,65 @@ def trim_blocks(farm: Farm, trim: PowerTrim, expected_speed: str) -> list[Block]
             trim.kp,
             trim.ki,
             dt=trim.dt,
-            feedforward="power_reference",
+            feedforward="power_target",
             applied="granted",
         ),
         LowPass("wind_speed", "recent_wind_speed", _SPEED_FILTER, dt=trim.dt),
+        Ceiling(farm, trim.dt),
         *dispatch,
     ]
 
 
+class Ceiling(Block):
+    """The highest set-point (W) that it makes sense to give each turbine."""
+
+    def __init__(self, farm: Farm, dt: float) -> None:
+        self.dt, self._farm = dt, farm
+        self.inputs = [farm.port("recent_wind_speed", "m/s"), farm.port("online", default=1.0)]
+        self.outputs = [farm.port("ceiling", "W")]
+
+    def output(self, state: None, inputs: Signals, time: float) -> Outputs:
+        rated = self._farm.rated_power
+        available = self._farm.available_power(inputs["recent_wind_speed"])
+        # fmin passes over the NaN of a sensor that has not reported yet.
+        ceiling = np.fmin(_CEILING_FACTOR * available + _CEILING_MARGIN * rated, rated)
+        return {"ceiling": ceiling * (inputs["online"] > 0.5)}
+
+    def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:
+        """Turbines at their ceiling stay there."""
+        return LinearModel.from_matrices(inputs=self.inputs[:1], outputs=self.outputs)
+
+
 class PowerError(Block):
-    """Reference less total power. A turbine whose meter is silent counts with its set-point."""
+    """The target less the total power. A turbine whose meter is silent counts with its set-point.
+
+    The target is the reference, within the ceilings. The PI would store any more as a debt.
+    """
 
     def __init__(self, farm: Farm, dt: float) -> None:
         self.dt = dt
         self.inputs = [
             Port("power_reference", 1, "W"),
             farm.port("power", "W"),
+            farm.port("ceiling", "W"),
             farm.port("power_setpoint", "W"),
         ]
-        self.outputs = [Port("power_error", 1, "W", feedthrough=["power_reference", "power"])]
+        now = [port.name for port in self.inputs[:3]]
+        self.outputs = [Port(f"power_{what}", 1, "W", feedthrough=now) for what in _ERROR_OUTPUTS]
 
     def initial_state(self, rng: np.random.Generator) -> Array:
         return np.zeros(self.inputs[1].width)
 
     def output(self, state: Array, inputs: Signals, time: float) -> Outputs:
         power = np.where(np.isnan(inputs["power"]), state, inputs["power"])
-        return {"power_error": inputs["power_reference"] - power.sum()}
+        target = np.minimum(inputs["power_reference"], inputs["ceiling"].sum())
+        return {"power_error": target - power.sum(), "power_target": target}
 
     def update(self, state: Array, inputs: Signals, time: float) -> Array:
         return inputs["power_setpoint"]
 
     def linear_form(self, state: Array, inputs: Signals, time: float) -> LinearModel:
-        D = np.append(1.0, -np.ones(len(state)))
+        D = np.array([np.append(1.0, -np.ones(len(state))), np.eye(1 + len(state))[0]])
         return LinearModel.from_matrices(D=D, inputs=self.inputs[:2], outputs=self.outputs)
 
 
@@ -130,8 +160,7 @@ class Dispatch(Block):
         self.inputs = [
             Port("demand", 1, "W"),
             farm.port("share", "W"),
-            farm.port("recent_wind_speed", "m/s"),
-            farm.port("online", default=1.0),
+            farm.port("ceiling", "W"),
         ]
         self.outputs = [
             farm.port("power_setpoint", "W"),
@@ -139,11 +168,7 @@ class Dispatch(Block):
         ]
 
     def _ceiling_and_share(self, inputs: Signals) -> tuple[Array, Array]:
-        rated, online = self._farm.rated_power, inputs["online"] > 0.5
-        available = self._farm.available_power(inputs["recent_wind_speed"])
-        # fmin and fmax pass over the NaN of a sensor that has not reported yet.
-        ceiling = np.fmin(_CEILING_FACTOR * available + _CEILING_MARGIN * rated, rated) * online
-        return ceiling, np.fmax(inputs["share"], 1e-4 * rated)
+        return inputs["ceiling"], np.fmax(inputs["share"], 1e-4 * self._farm.rated_power)
 
     def output(self, state: None, inputs: Signals, time: float) -> Outputs:
         ceiling, share = self._ceiling_and_share(inputs)

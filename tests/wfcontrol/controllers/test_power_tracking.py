@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import wfcontrol as wfc
+from tests.validation.trim import TURBINES, margins
 
 WIND, LAMINAR = wfc.Wind(), wfc.Wind(8, 270, 0)
 FARM = wfc.Farm.grid(3, 2)
@@ -49,9 +50,9 @@ def test_the_example_of_the_design_runs_as_written():
     assert at_rest[linear.system.find_outputs("power")].sum() == pytest.approx(1)
 
     found = wfc.margins(linear.loop_at("power_setpoint"))
-    # All turbines changing together is the trim's own loop, with a disk margin of 1.1.
+    # All turbines changing together is the trim's own loop, with a disk margin of 1.4.
     assert found.stable
-    assert 0.5 < found.disk < 1.15
+    assert 0.5 < found.disk < 1.45
     assert found.gain > 10
 
 
@@ -165,3 +166,11 @@ def test_a_whole_loop_pickles_to_the_same_run(name):
     np.testing.assert_array_equal(
         wfc.simulate(pickle.loads(pickle.dumps(diagram)), 70, seed=2)["power"], first
     )
+
+
+@pytest.mark.parametrize("turbines", TURBINES)
+def test_the_default_trim_has_room_for_twice_the_links_delay(turbines):
+    found = margins(turbines, delay=2)
+    assert found.stable
+    assert found.phase >= 45
+    assert found.gain >= 2

@@ -97,7 +97,7 @@ def read_manifest(folder: Path) -> tuple[Request, list[str]]:
         source = _study_path(data, folder)
         kind = study_named(source or data["study"])
         with explaining(kind):
-            settings = kind.Settings.checked(data["settings"])
+            settings = kind.Settings.checked({**kind.Settings.once_fixed, **data["settings"]})
             study = kind(settings, replace(_inputs(data), study_path=source))
         request = Request(study, *(data[k] for k in ("controllers", "seeds", "files", "overruled")))
         then = data.get("code")

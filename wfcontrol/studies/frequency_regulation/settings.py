@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.studies.interface.settings import StudySettings
@@ -23,6 +24,8 @@ class FrequencyRegulationSettings(StudySettings):
     signal: Literal["fast", "slow"] = Field(
         "fast", description="The generated signal: fast or slow"
     )
+    kp: float = Field(PowerTrim.kp, ge=0, description="pi, mpc: the trim's proportional gain")
+    ki: float = Field(PowerTrim.ki, ge=0, description="pi, mpc: its integral gain (1/s)")
     members: int = Field(250, ge=2, le=2000, description="nmpc: size of the ensemble")
     horizon_time: int = Field(600, ge=3, le=3000, multiple_of=3, description="nmpc: horizon (s)")
     lag_time: float = Field(0.0, ge=0, description="nmpc: added lag of its thrust commands (s)")
@@ -35,6 +38,7 @@ class FrequencyRegulationSettings(StudySettings):
     )
 
     former_names: ClassVar[Mapping[str, str]] = {"horizon": "horizon_time", "lag": "lag_time"}
+    once_fixed: ClassVar[Mapping[str, Any]] = {"kp": 1.5, "ki": 0.5}
     layout_settings: ClassVar[Sequence[str]] = ("rows", "columns")
 
     def default_farm(self, turbine: Turbine) -> Farm:

@@ -11,8 +11,9 @@ from blocks.execution.run import Run
 from blocks.interface.block import Block
 from blocks.library.sources import Source, Step
 from blocks.support.numbers import Array
-from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
+from wfcontrol.controllers.power_tracking_mpc import GUST_GAIN, PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
+from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.row_estimator import RowEstimator
@@ -66,10 +67,11 @@ class FrequencyRegulation(Regulation):
         if name == "greedy":
             return []
         if name == "pi":
-            return [PowerTrackingPI(farm)]
+            return [PowerTrackingPI(farm, trim=PowerTrim(settings.kp, settings.ki))]
         if name.startswith("mpc"):
-            flow = FlowPredictor(farm, wind)
-            return [FlowEstimator(flow), PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview)]
+            flow, trim = FlowPredictor(farm, wind), PowerTrim(settings.kp, settings.ki, GUST_GAIN)
+            planner = PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview, trim=trim)
+            return [FlowEstimator(flow), planner]
         model, tuning = (
             RowModel(farm, wind),
             settings.model_dump(include={"iterations", "thrust_weight", "urgency", "trend_time"}),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
@@ -28,6 +28,8 @@ class StudySettings(ReadingSettings):
     """Those that only shape the default farm, and are refused beside a layout."""
     wind_settings: ClassVar[Sequence[str]] = ()
     """Likewise, the default wind."""
+    once_fixed: ClassVar[Mapping[str, Any]] = {}
+    """What held in stored studies from before each of these was a setting."""
     default_turbine: ClassVar[str] = "nrel_5mw"
 
     def default_farm(self, turbine: Turbine) -> Farm:

@@ -61,6 +61,8 @@ def test_the_optimum_does_not_depend_on_units(price, unit, limited):
         return lambda plan: price * (1 + np.sum((np.cumsum(plan) / unit - [1, 3, 2]) ** 2))
 
     limits = (-5 * unit, 5 * unit) if limited else (None, None)
-    found = blocks.Diagram([blocks.NonlinearMPC(problem, "u", 3, dt=1, limits=limits)]).start().step()
+    found = (
+        blocks.Diagram([blocks.NonlinearMPC(problem, "u", 3, dt=1, limits=limits)]).start().step()
+    )
     assert found["solver_status"] == blocks.SolverStatus.OPTIMAL
     np.testing.assert_allclose(found["u_plan"].ravel() / unit, [1, 2, -1], atol=1e-2)
