@@ -23,9 +23,10 @@ from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.experiments.sweep import compare, sweep
 from wfcontrol.experiments.tuning import tune_study
 from wfcontrol.io.export import export
+from wfcontrol.io.scada.reader import read_scada
 from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
 from wfcontrol.io.sites.floris import FlorisInput, read_floris
-from wfcontrol.io.time_series import read_scada, read_series, read_signal, read_wind
+from wfcontrol.io.time_series import read_series, read_signal, read_wind
 from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.models.row_model import RowModel
 from wfcontrol.models.steering_model import steering_model

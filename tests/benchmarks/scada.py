@@ -1,4 +1,4 @@
-"""ten-minute SCADA of 80 turbines in a long CSV, for one year and for ten"""
+"""ten years of ten-minute SCADA of 80 turbines, with four signals"""
 
 import subprocess
 import sys
@@ -10,39 +10,41 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-_STEPS, _TURBINES = 52_560, 80
+_STEPS, _TURBINES = 525_600, 80
+_SIGNALS = {"power (kW)": 2000, "wind speed": 20, "wind direction": 360, "nacelle": 360}
 _READ = """
-import sys, time, wfcontrol as wfc, xarray
+import sys, time, wfcontrol as wfc
+start = time.process_time()
+data = wfc.read_scada(sys.argv[1:])
+seconds = time.process_time() - start
 # Unlike getrusage, this peak does not start from the parent's.
-peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e6
-read = wfc.read_scada
-before, start = peak(), time.perf_counter()
-data = read(sys.argv[1])
-print(time.perf_counter() - start, peak() - before, float(data["power"].sum()))
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+print(seconds, peak, data["power"].values.sum())
 """
 
 
-def write(path, years):
+def write(folder, one_file):
     """Returns the sum of the powers (W)."""
-    rng, total, names = np.random.default_rng(0), 0.0, [f"WTG{n:02}" for n in range(_TURBINES)]
-    dates = pd.date_range("2010-01-01", periods=years * _STEPS, freq="10min").strftime("%F %T")
-    with path.open("wb") as stream:
-        for part, times in enumerate(np.split(np.array(dates), 10 * years)):
-            values = rng.random((3, len(times) * _TURBINES)) * [[2000], [20], [360]]
-            columns = dict(
-                zip(["power (kW)", "wind speed", "nacelle"], values.round(2), strict=True)
-            )
-            table = {"time": np.repeat(times, _TURBINES), "turbine": names * len(times), **columns}
-            pa.csv.write_csv(pa.table(table), stream, pa.csv.WriteOptions(include_header=not part))
-            total += 1e3 * columns["power (kW)"].sum()
+    rng, total = np.random.default_rng(0), 0.0
+    dates = pd.date_range("2010-01-01", periods=_STEPS, freq="10min").strftime("%F %T")
+    times = pa.array(np.array(dates), pa.string())
+    for name in (f"WTG{number:02}" for number in range(_TURBINES)):
+        table = {"time": times} | ({"turbine": pa.repeat(name, _STEPS)} if one_file else {})
+        table |= {title: rng.uniform(0, top, _STEPS).round(2) for title, top in _SIGNALS.items()}
+        with (folder / f"{'scada' if one_file else name}.csv").open("ab") as stream:
+            options = pa.csv.WriteOptions(include_header=not stream.tell(), quoting_style="none")
+            pa.csv.write_csv(pa.table(table), stream, options)
+        total += 1e3 * table["power (kW)"].sum()
     return total
 
 
 def main():
-    for years in (1, 10):
+    for label, one_file in {"one long table": True, "a file for each turbine": False}.items():
         with tempfile.TemporaryDirectory() as folder:
-            total = write(path := Path(folder, "scada.csv"), years)
-            printed = subprocess.check_output([sys.executable, "-c", _READ, path])
+            total = write(Path(folder), one_file)
+            files = sorted(Path(folder).iterdir())
+            printed = subprocess.check_output([sys.executable, "-W", "ignore", "-c", _READ, *files])
             seconds, memory, found = map(float, printed.split())
             np.testing.assert_allclose(found, total)
-            print(f"  {path.stat().st_size / 1e9:.2f} GB of text: {seconds:.1f} s, {memory:.2f} GB")
+            size = sum(file.stat().st_size for file in files) / 1e9
+            print(f"  {label}, {size:.1f} GB: {seconds:.0f} s, {memory:.2f} GB in all (target 3)")

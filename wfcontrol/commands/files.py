@@ -67,7 +67,7 @@ def replay(
     from wfcontrol.commands.estimators import estimator_for
     from wfcontrol.experiments.results import unused
     from wfcontrol.io.export import export
-    from wfcontrol.io.time_series import read_scada
+    from wfcontrol.io.scada.reader import read_scada
     from wfcontrol.scada.measurements import replay as run_on
 
     reading, path = options.study_options(changes), out or unused(Path("results", "replay.nc"))
@@ -89,7 +89,7 @@ def calibrate(
     changes: _Reading = None,
 ) -> None:
     """Fit the calibrated wake model to a farm's mean powers."""
-    from wfcontrol.io.time_series import read_scada
+    from wfcontrol.io.scada.reader import read_scada
     from wfcontrol.scada.calibration import calibrate as fitted
     from wfcontrol.scada.measurements import measured_power
     from wfcontrol.wakes.gaussian.model import GaussianWake

@@ -40,6 +40,11 @@ def distinct(column: pa.ChunkedArray) -> tuple[list[str], Array]:
     """The different texts, without padding, and for each row which one it has."""
     if not len(column):
         return [], np.zeros(0, int)
+    if pa.types.is_dictionary(column.type) and column.num_chunks == 1 and not column.null_count:
+        whole = column.chunk(0)
+        if pc.count_distinct(whole.indices).as_py() == len(whole.dictionary):
+            texts = whole.dictionary.cast(pa.string()).to_pylist()
+            return [each.strip() for each in texts], whole.indices.to_numpy()
     coded = pc.dictionary_encode(pc.fill_null(column.cast(pa.string()), ""))
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in coded.chunks])
     return [each.strip() for each in coded.chunks[-1].dictionary.to_pylist()], codes

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from blocks.support.errors import DataError
-from wfcontrol.io.tables.sheets import HEAD_ROWS, Body, Row, from_rows
+from wfcontrol.io.tables.sheets import HEAD_ROWS, Body, Row, from_rows, joined
 from wfcontrol.io.text import MB, open_text
 
 DELIMITERS = ",;\t| "
@@ -41,18 +41,17 @@ class Delimited:
         return rows
 
     def body(self, after: int, width: int, places: Sequence[int]) -> Body:
-        parts = [from_rows([], places)]
+        return joined([from_rows([], places), *self.pieces(after, width, places)])
+
+    def pieces(self, after: int, width: int, places: Sequence[int]) -> Iterator[Body]:
         with open_text(self.path, self.encoding) as stream:
             for _ in range(after):
                 stream.readline()
             for block in _blocks(stream):
                 lines = block.count("\n")
                 quick = self._quickly(block, after, lines, width, places)
-                parts.append(quick or from_rows(self._checked(block, after, width), places))
+                yield quick or from_rows(self._checked(block, after, width), places)
                 after += lines
-        chunks = [[c for part in parts for c in part.columns[i].chunks] for i in range(len(places))]
-        columns = [pa.chunked_array(each, pa.string()) for each in chunks]
-        return Body(np.concatenate([part.lines for part in parts]), columns)
 
     def _quickly(
         self, block: str, after: int, lines: int, width: int, places: Sequence[int]

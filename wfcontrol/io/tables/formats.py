@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import datetime
-import re
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from blocks.support.errors import DataError, suggestion
 from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import simulators
 from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
-from wfcontrol.io.tables.sheets import Columns, Rows, Sheet
+from wfcontrol.io.tables.sheets import Body, Columns, Row, Rows, Sheet, joined
 from wfcontrol.io.text import MB, find_encoding, first_bytes
 
 LARGEST_FILE, MOST_VALUES = 16_000 * MB, 10**9
@@ -86,14 +88,37 @@ def _parquet(path: Path, options: ReadingSettings) -> list[Sheet]:
 
     with pyarrow.parquet.ParquetFile(path) as file:
         check_size(path, file.metadata.num_rows * file.metadata.num_columns)
-        table = file.read()
-    titles = [re.sub(r"^__index_level_0__$", "time", name) for name in table.column_names]
-    is_date = [pyarrow.types.is_timestamp(each.type) for each in table.columns]
-    titles = [
-        t if date else name
-        for t, name, date in zip(titles, table.column_names, is_date, strict=True)
-    ]
-    return [Columns(titles, table.columns)]
+        return [_Parquet(path, file.schema_arrow)]
+
+
+@dataclass
+class _Parquet:
+    path: Path
+    schema: pa.Schema
+    name: str = ""
+    delimiter: str = ""
+
+    def head(self) -> Sequence[Row]:
+        index = "__index_level_0__"
+        dated = [each.name == index and pa.types.is_timestamp(each.type) for each in self.schema]
+        return [(0, ["time" if d else n for d, n in zip(dated, self.schema.names, strict=True)])]
+
+    def body(self, after: int, width: int, places: Sequence[int]) -> Body:
+        empty = Columns([], self.schema.empty_table().columns).body(after, width, places)
+        return joined([empty, *self.pieces(after, width, places)])
+
+    def pieces(self, after: int, width: int, places: Sequence[int]) -> Iterator[Body]:
+        import pyarrow.parquet
+
+        names = [self.schema.names[at] for at in places]
+        try:
+            with pyarrow.parquet.ParquetFile(self.path, pre_buffer=False) as file:
+                for batch in file.iter_batches(columns=list(dict.fromkeys(names))):
+                    columns = [pa.chunked_array([batch[name]]) for name in names]
+                    yield Body(after + 1 + np.arange(len(batch)), columns)
+                    after += len(batch)
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise DataError(f"{self.path} is damaged, or is not a table: {error}") from None
 
 
 def _netcdf(path: Path, options: ReadingSettings) -> list[Sheet]:

@@ -19,7 +19,8 @@ class Column:
     """A quantity to look for. Names and units are in lower case, without punctuation.
 
     `units` holds the factor to SI for each unit; the one under "" applies where none is given.
-    With `wide`, there may be a column for each turbine, such as "T01 power (kW)".
+    With `wide`, there may be a column for each turbine, such as "T01 power (kW)". A column
+    is not used where the quantity `unless` is found too.
     """
 
     names: Sequence[str]
@@ -27,6 +28,7 @@ class Column:
     required: bool = True
     text: bool = False
     wide: bool = False
+    unless: str = ""
 
 
 class Match(NamedTuple):
@@ -67,6 +69,7 @@ def _as_named(title: str, named: str, column: Column) -> Iterator[tuple[int, str
 
 
 def _words(name: str) -> list[str]:
+    name = re.sub(r"(?<=[a-z])(Mean|Avg|Average)(?![a-z])|^(Mean|Avg|Average)(?=[A-Z])", "", name)
     return [word for word in re.findall(r"[^\W_]+|[%°]", name) if word.lower() not in _MEANS]
 
 

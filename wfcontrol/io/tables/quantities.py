@@ -28,7 +28,10 @@ DURATION = {
 
 TIME = {
     "time": Column(
-        ("time", "t", "timestamp", "datetime", "dttm", "seconds", "minutes", "pctimestamp"),
+        (
+            *("time", "t", "timestamp", "datetime", "dttm", "seconds", "minutes", "pctimestamp"),
+            "dttimestamp",
+        ),
         DURATION,
     ),
     "date": Column(("date", "day"), DURATION, required=False),
@@ -66,5 +69,11 @@ HEADING_NAMES = (
     "nacelledirection",
     "nacelleyawangle",
     "ya",
+)
+YAW_NAMES = ("yawposition", "yawpos", "nacelleangle", "yawangle")
+"""A heading in SCADA, but a misalignment in many simulators."""
+VANE_NAMES = (
+    *("vane", "windvane", "vaneposition", "vaneangle", "va", "yawerror", "yawmisalignment"),
+    *("relativewinddirection", "winddirectionrelative", "winddirrelative", "winddirrel"),
 )
 THRUST_NAMES = ("thrust", "rotthrust", "rotorthrust")

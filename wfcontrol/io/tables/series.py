@@ -14,6 +14,7 @@ from blocks.support.numbers import Array
 from wfcontrol.io.tables.formats import check_size
 from wfcontrol.io.tables.table import Table
 
+_AT_ONCE = 2**20
 _SPARSEST = 20  # Beyond this many steps for each row, a series does not count as regular.
 
 
@@ -31,21 +32,40 @@ def arranged(
 
     Disorder, duplicates and missing steps are each reported. `values` is used up.
     """
-    codes, times = pd.factorize(seconds, sort=True)
+    times, codes = ranked(seconds)
+    del seconds  # With years of data, each array over the rows counts.
     count = 1 if turbines is None else int(turbines.max()) + 1
     if late := _out_of_order(codes, turbines):
         warn(f"{table.path}: the rows were sorted by time; {table.where(late)} is out of order")
     times, steps = _on_even_steps(table, times)
     check_size(table.path, len(times) * count * sum(each.shape[1] for each in values.values()))
-    cells = steps[codes] * count + (0 if turbines is None else turbines)
+    cells = codes
+    for part in slices(len(cells)):
+        cells[part] = steps[codes[part]] * count + (0 if turbines is None else turbines[part])
     kept = _without_duplicates(table, cells, values)
     result = {}
     for key in list(values):
         rows = values.pop(key)
         spread = np.full((len(times) * count, rows.shape[1]), np.nan)
-        spread[cells[kept]] = rows[kept]
+        for part in slices(len(cells)):
+            spread[cells[part][kept[part]]] = rows[part][kept[part]]
         result[key] = spread.reshape(len(times), -1)
     return Series(times, result)
+
+
+def slices(rows: int) -> list[slice]:
+    """Parts that are small enough for their temporary arrays not to matter."""
+    return [slice(start, start + _AT_ONCE) for start in range(0, rows, _AT_ONCE)]
+
+
+def ranked(seconds: Array) -> tuple[Array, Array]:
+    """The different times in order, and for each row which one it has."""
+    times, codes = np.zeros(0), np.empty(len(seconds), np.int32)
+    for part in slices(len(seconds)):
+        times = np.union1d(times, pd.unique(seconds[part]))
+    for part in slices(len(seconds)):
+        codes[part] = np.searchsorted(times, seconds[part])
+    return times, codes
 
 
 def filled(table: Table, series: Series, compass: Mapping[str, bool], rule: str) -> Series:
@@ -71,7 +91,14 @@ def _out_of_order(codes: Array, turbines: Array | None) -> int:
     """The first such row, or 0."""
     if turbines is None:
         return int(np.argmax(np.diff(codes, prepend=0) < 0))
-    return int(np.argmax(pd.Series(codes).groupby(turbines).diff().to_numpy() < 0))
+    latest = np.full(int(turbines.max()) + 1, -1)
+    for part in slices(len(codes)):
+        before = pd.Series(codes[part]).groupby(turbines[part]).shift().to_numpy()
+        before = np.where(np.isnan(before), latest[turbines[part]], before)
+        for row in np.flatnonzero(codes[part] < before)[:1]:
+            return part.start + int(row)
+        np.maximum.at(latest, turbines[part], codes[part].astype(int))
+    return 0
 
 
 def _on_even_steps(table: Table, times: Array) -> tuple[Array, Array]:
@@ -92,9 +119,17 @@ def _on_even_steps(table: Table, times: Array) -> tuple[Array, Array]:
     return np.interp(np.arange(places[-1] + 1), places, times), places
 
 
-def _without_duplicates(table: Table, cells: Array, values: Mapping[str, Array]) -> Array | slice:
-    if not len(rows := np.flatnonzero(np.bincount(cells)[cells] > 1)):
-        return slice(None)
+def _without_duplicates(table: Table, cells: Array, values: Mapping[str, Array]) -> Array:
+    kept, last = np.ones(len(cells), dtype=bool), np.empty(int(cells.max()) + 1, np.int32)
+    numbers, shared = range(len(cells)), np.zeros(len(last), dtype=bool)
+    for part in slices(len(cells)):
+        last[cells[part]] = np.arange(numbers[part].start, numbers[part].stop)
+    for part in slices(len(cells)):
+        own = np.arange(numbers[part].start, numbers[part].stop)
+        shared[cells[part][last[cells[part]] != own]] = True
+    if not shared.any():
+        return kept
+    rows = np.flatnonzero(shared[cells])
     rows = rows[np.argsort(cells[rows], kind="stable")]
     again = np.flatnonzero(np.diff(cells[rows]) == 0)
     earlier, later, rule = rows[again], rows[again + 1], table.options.duplicates
@@ -108,6 +143,5 @@ def _without_duplicates(table: Table, cells: Array, values: Mapping[str, Array])
             )
     dropped = earlier if rule == "last" else later
     warn(f"{table.path}: {len(dropped):,} duplicates left out, like {table.where(dropped.min())}")
-    kept = np.ones(len(cells), dtype=bool)
     kept[dropped] = False
     return kept

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -15,6 +15,7 @@ Row: TypeAlias = tuple[int, list[str]]
 """A line's number and its cells."""
 
 HEAD_ROWS = 50
+PIECE_CELLS = 4_000_000
 
 
 class Body(NamedTuple):
@@ -73,6 +74,27 @@ def from_rows(rows: Iterable[Row], places: Sequence[int]) -> Body:
     cells = [[row[at] if at < len(row) else "" for _, row in kept] for at in places]
     lines = np.array([line for line, _ in kept], dtype=int)
     return Body(lines, [pa.chunked_array([each], pa.string()) for each in cells])
+
+
+def joined(parts: Sequence[Body]) -> Body:
+    columns = [
+        pa.chunked_array([chunk for part in same for chunk in part.chunks], same[0].type)
+        for same in zip(*(part.columns for part in parts), strict=True)
+    ]
+    return Body(np.concatenate([part.lines for part in parts]), columns)
+
+
+def in_pieces(sheet: Sheet, after: int, width: int, places: Sequence[int]) -> Iterator[Body]:
+    """The body, a few million cells at a time if the sheet can be read so. Never no piece."""
+    parts: list[Body] = []
+    for part in getattr(sheet, "pieces", lambda *_: ())(after, width, places):
+        # A short last part stays with those before it, as a footnote must.
+        is_full = sum(len(each.lines) for each in parts[:-1]) * len(places) > PIECE_CELLS
+        if is_full:
+            yield joined(parts[:-1])
+            del parts[:-1]
+        parts.append(part)
+    yield joined(parts) if parts else sheet.body(after, width, places)
 
 
 def _is_comment(row: Sequence[str]) -> bool:

@@ -18,7 +18,7 @@ from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import cells
 from wfcontrol.io.tables.formats import check_size, sheets_of
 from wfcontrol.io.tables.headers import Column, Match, matches, plain, split_unit
-from wfcontrol.io.tables.sheets import Sheet
+from wfcontrol.io.tables.sheets import Sheet, in_pieces
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _FOOTNOTE = re.compile(r"^\s*\*|^\s*[^\W\d]{4,}:|[^\W\d]{3,} [^\W\d]{2,} \w")
@@ -35,7 +35,8 @@ class _Header(NamedTuple):
 class Table:
     """`enough` says whether a row with these quantities is the header; by default, the required.
 
-    With `others`, every further column is kept too, under its place.
+    With `others`, every further column is kept too, under its place. With `piecewise`, a large
+    file's table holds only its first rows, until `advance` moves on.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Table:
         options: ReadingSettings,
         enough: Callable[[Collection[str]], bool] | None = None,
         others: bool = False,
+        piecewise: bool = False,
     ) -> None:
         self.path, self.options, self._wanted = Path(path), options, wanted
         required = {key for key, column in wanted.items() if column.required}
@@ -60,21 +62,33 @@ class Table:
 
         used = sorted({match.place for each in self.found.values() for match in each})
         places = list(range(len(self.titles))) if others else used
-        lines, columns = sheet.body(line, len(self.titles), [0, *places])
-        check_size(self.path, len(lines) * len(places))
+        self._places, self._cells, part = places, 0, (line, len(self.titles), [0, *places])
+        self._pieces = in_pieces(sheet, *part) if piecewise else iter([sheet.body(*part)])
+        if not self.advance():
+            raise DataError(f"{path} has a header but no rows")
+        self._decimal = options.decimal or self._guess_decimal(sheet.delimiter)
+
+    def advance(self) -> bool:
+        """Put the next rows in the place of these, if there are any."""
+        return any(self._take(*piece) for piece in self._pieces)
+
+    def _take(self, lines: Array, columns: Sequence[pa.ChunkedArray]) -> bool:
+        places = self._places
+        self._cells += len(lines) * len(places)
+        check_size(self.path, self._cells)
         filled = np.zeros(len(lines), dtype=bool)
         for column in columns[1:]:
             if not filled.all():
                 filled |= _filled(column)
         if not filled.any():
-            raise DataError(f"{path} has a header but no rows")
+            return False
         if not filled.all():
             lines, columns = lines[filled], [column.filter(filled) for column in columns]
         self.lines, self.columns = lines, dict(zip(places, columns[1:], strict=True))
         if (last := cells.tidy(str(columns[0][-1]))).lower().rstrip(":") in _TOTALS:
             self.refuse(-1, f"'{last}' looks like a row of totals. Remove it.")
         self._drop_footnotes(columns[0], [each for at, each in self.columns.items() if at])
-        self._decimal = options.decimal or self._guess_decimal(sheet.delimiter)
+        return True
 
     def __contains__(self, key: str) -> bool:
         return key in self.found
@@ -192,7 +206,12 @@ class Table:
         for key, title in (self.options.headers or {}).items():
             if key in self._wanted and key not in self.found:
                 raise DataError(f"{self.path} has no column '{title}', as headers= says")
+        for key in [key for key in self.found if self._wanted[key].unless in self.found]:
+            del self.found[key]
         for key, found in self.found.items():
+            if self._wanted[key].unless:
+                best = {each.turbine: each for each in sorted(found, reverse=True)}
+                self.found[key] = found = sorted(best.values())
             if self._wanted[key].text:
                 self.found[key] = found = [min(found)]
             elif any(each.turbine for each in found) and self._wanted[key].wide:

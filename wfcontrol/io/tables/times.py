@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from blocks.support.errors import warn
 from blocks.support.numbers import Array
 from wfcontrol.io.tables import dates
 from wfcontrol.io.tables.cells import BadCellError, tidy
+from wfcontrol.io.tables.series import ranked, slices
 from wfcontrol.io.tables.table import Table
 
 _DAY = 86400.0
+TIME_ADVICE = "; give seconds, or dates like 2024-10-27 02:30:00"
 
 
 class Times(NamedTuple):
@@ -42,7 +45,7 @@ def row_times(table: Table, turbines: Array | None, *, relative: bool) -> Times:
         return Times(_numbers(table, key), False)
     elif key == "time" and "date" in table:
         days, zoned = _parsed(table, "date", relative)
-        seconds = days + _parsed(table, key, relative).seconds
+        seconds = np.add(days, _parsed(table, key, relative).seconds, out=days)
     else:
         seconds = _parsed(table, key, relative).seconds
         if turbines is None:
@@ -54,6 +57,8 @@ def row_times(table: Table, turbines: Array | None, *, relative: bool) -> Times:
 
 
 def _parsed(table: Table, key: str, relative: bool) -> dates.Stamps:
+    with suppress(pa.ArrowException):
+        return dates.Stamps(_iso_seconds(table.column(key)), False)
     texts, codes = table.texts(key)
     texts = list(map(tidy, texts))
     try:
@@ -65,8 +70,18 @@ def _parsed(table: Table, key: str, relative: bool) -> dates.Stamps:
     return dates.Stamps(seconds[codes], zoned)
 
 
+def _iso_seconds(column: pa.ChunkedArray) -> Array:
+    """The commonest spelling, without a zone, in bulk. Any other raises Arrow's error."""
+    coded = pa.types.is_dictionary(column.type) and column.num_chunks == 1
+    texts = column.chunk(0).dictionary if coded else column
+    if texts.type != pa.string() or column.null_count:
+        raise pa.ArrowInvalid
+    seconds = texts.cast(pa.timestamp("s")).cast(pa.int64()).to_numpy().astype(float)
+    return seconds[column.chunk(0).indices.to_numpy()] if coded else seconds
+
+
 def _numbers(table: Table, key: str) -> Array:
-    times = table.numbers(key, advice="; give seconds, or dates like 2024-10-27 02:30:00")
+    times = table.numbers(key, advice=TIME_ADVICE)
     days = 3e4 < times[0] < 7e4 and (key == "date" or 0 < np.ptp(times) < len(times) / 2)
     compact = key == "date" or any(19.7 < times[0] / 10**n < 21 for n in (6, 8, 10, 12))
     if not table.unit(key) and (days or compact):
@@ -77,19 +92,22 @@ def _numbers(table: Table, key: str) -> Array:
 
 def _from_local(table: Table, seconds: Array, turbines: Array | None, zone: str) -> Array:
     """In the hour that comes twice, a turbine's second pass begins where its rows go back."""
-    different, codes = np.unique(seconds, return_inverse=True)
+    different, codes = ranked(seconds)
     try:
         first, second = dates.in_utc(different, zone)
     except BadCellError as bad:
         table.refuse(int(np.argmax(codes == bad.row)), f"the time {bad}")
-    result, passed = first[codes], set()
+    result, passed = seconds, set()
+    twice = np.flatnonzero((first != second)[codes])
+    for part in slices(len(codes)):
+        result[part] = first[codes[part]]
     latest: dict[object, float] = {}
-    for row in np.flatnonzero((first != second)[codes]):
-        night = None if turbines is None else turbines[row], seconds[row] // _DAY
-        if night in passed or seconds[row] <= latest.get(night, -np.inf):
+    for row, local in zip(twice, different[codes[twice]], strict=True):
+        night = None if turbines is None else turbines[row], local // _DAY
+        if night in passed or local <= latest.get(night, -np.inf):
             passed.add(night)
             result[row] = second[codes[row]]
-        latest[night] = seconds[row]
+        latest[night] = local
     if len(passed) < len(latest):
         warn(f"{table.path} has only once the hour that came twice. It is taken as the first.")
     return result
