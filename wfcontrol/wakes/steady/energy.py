@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blocks.support.errors import DesignError
+from blocks.support.errors import DesignError, warn
 from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind_rose import WindRose
 from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
 from wfcontrol.wakes.pictures import draw_rose
+from wfcontrol.wakes.steady.optimize import stopped_by_storm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HOURS = 8760
+_WIDEST_SECTOR = 5.0  # deg; a wake is about twice as wide
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,6 +60,10 @@ def annual_energy(
 ) -> AnnualEnergy:
     """The energy of 8760 hours. `yaw` (deg) may be a `YawTable`, or is for `rose.conditions`.
 
+    Wakes are judged at the rose's directions alone. That warns if its sectors are wider than
+    5 degrees: `rose.spread()` is then the rose to give. Yaw does not restart a turbine that the
+    wind has cut out.
+
     Examples
     --------
     >>> rose = WindRose.weibull(np.arange(0, 360, 5), scale=10)
@@ -68,7 +74,16 @@ def annual_energy(
     if not isinstance(rose, WindRose):
         raise DesignError("annual_energy takes a Farm, a GaussianWake and a WindRose")
     wind = rose.conditions["direction"], rose.conditions["speed"], rose.conditions["turbulence"]
+    if len(farm) > 1 and (width := rose._widest_sector) > _WIDEST_SECTOR + 1e-6:
+        warn(
+            f"The rose is coarse, and wakes are judged at the centres of its {width:.3g} deg "
+            "sectors alone, which can be far off. Give rose.spread() to judge all directions."
+        )
     power = wake.power(farm, *wind, yaw(*wind) if callable(yaw) else yaw)
+    storm = stopped_by_storm(farm, wake, wind[1])
+    if (rows := storm.any(axis=1)).any():
+        unyawed = wake.power(farm, *(each[rows] for each in wind))
+        power[rows] = np.where(storm[rows], np.minimum(power[rows], unyawed), power[rows])
     alone = farm.available_power(np.outer(wind[1], wake._site(farm).rotors["free"]))
     hours = _HOURS * rose.frequency[..., None]
     shape = *rose.frequency.shape, len(farm)

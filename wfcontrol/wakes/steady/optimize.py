@@ -11,6 +11,7 @@ from blocks.support.threads import in_threads
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.conditions import batch
 from wfcontrol.wakes.gaussian.model import GaussianWake, require_gaussian
+from wfcontrol.wakes.gaussian.solver import SPEED
 from wfcontrol.wakes.steady.yaw_search import search
 
 _SIGMAS = np.arange(-2.0, 3.0)
@@ -32,7 +33,8 @@ def optimize_yaw(
     """The misalignments (deg) that give the farm the most power, as (condition, turbine).
 
     The result is a local optimum, and never worse than no steering. A turbine that is offline,
-    or whose wake reaches no other, keeps zero. See `GaussianWake` for the conditions.
+    in wind above its cut-out, or whose wake reaches no other, keeps zero. See `GaussianWake` for
+    the conditions.
 
     Parameters
     ----------
@@ -54,9 +56,26 @@ def optimize_yaw(
     wind, yaw, power = batch(len(farm), direction, speed, turbulence, 0.0, power_setpoint, online)
     offsets, weights = direction_samples(uncertainty)
     work = _TRIALS_PER_TURBINE * len(offsets) * len(farm) ** 2 * (len(farm) + 10) / 4
-    arguments = wake._record, *site, wind, power, *yaw_range(limit, len(farm)), offsets, weights
-    in_threads(search, len(wind), work, *arguments, yaw)
+    lowest, highest = yaw_range(limit, len(farm))
+    storm, still = stopped_by_storm(farm, wake, wind[:, SPEED]), np.clip(0.0, lowest, highest)
+    # Each set of stopped turbines has its own limits. Nearly always there is one: the empty set.
+    for stopped in np.unique(storm, axis=0) if storm.any() else storm[:1]:
+        rows = (storm == stopped).all(axis=1)
+        limits = np.where(stopped, still, lowest), np.where(stopped, still, highest)
+        arguments = wake._record, *site, wind[rows], power[rows], *limits, offsets, weights
+        in_threads(search, len(found := yaw[rows]), work, *arguments, found)
+        yaw[rows] = found
     return yaw + 0.0
+
+
+def stopped_by_storm(farm: Farm, wake: GaussianWake, speed: Array) -> Array:
+    """(condition, turbine): whether the free wind is past the end of a turbine's full power.
+
+    The model reads a yawed rotor's power at a lower speed, as FLORIS does. There, yaw would win
+    power from a turbine that is shutting down.
+    """
+    ends = {t: t.speeds[t.powers >= 0.99 * t.rated_power][-1] for t in set(farm.turbines)}
+    return np.outer(speed, wake._site(farm).rotors["free"]) > [ends[t] for t in farm.turbines]
 
 
 def direction_samples(uncertainty: float) -> tuple[Array, Array]:
