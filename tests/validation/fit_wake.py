@@ -15,10 +15,12 @@ START = wfc.GaussianWake(
     rotor="blur",
     added_factor=1.0,
     added_spread=1.5,
+    pitch_exponent=2.0,
+    gust_spread=0.8,
 )
 FITTED = (
-    *("ka", "beta", "bd", "added_factor", "added_spread"),
-    *("power_exponent", "steering_gain", "mixing_gain"),
+    *("ka", "beta", "bd", "added_factor", "added_spread", "added_distance"),
+    *("power_exponent", "pitch_exponent", "gust_spread", "steering_gain", "mixing_gain"),
 )
 FOLDS = 4
 
@@ -30,7 +32,7 @@ def fit(left_out=None, start=START):
     data += [each.measured(weights=0.03 / len(each.farm)) for each in series]
     sites = "NREL-5MW_TIlow", "NREL-5MW_TIhigh"
     data += [replace(profiles("les", site), weights=0.01) for site in sites]
-    return wfc.calibrate(start, data, FITTED, outliers_beyond=0.01)
+    return wfc.calibrate(start, data, FITTED, outliers_beyond=0.02)
 
 
 def main():
@@ -49,7 +51,7 @@ def main():
     ]
     runs, layouts = sum(len(each.yaw) - 1 for each in series), len({s.layout for s in series})
     header = ["", "Gain from yawing, mean error (points)", "Turbine power, RMS error (%)"]
-    print_table(f"{runs} yawed runs of {layouts} layouts", header, rows, 2)
+    print_table(f"{runs} yawed runs of {layouts} layouts", header, rows, 3)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,8 @@ REPLAYS = {
 def best_yaw(turbulence):
     """The steady gain (%), and the best yaw for 100, 300 and 500 s and for ever."""
     farm = wfc.Farm([0, 5 * 178.4], [0, 0.5 * 178.4], wfc.Turbine.actuator_disc(178.4, 119))
-    plant = wfc.FLORIDyn(farm, wfc.Wind(8, 270, turbulence), physics=wfc.FLORIDynPhysics(40))
+    options = {"wake": wfc.GaussianWake.becker(), "physics": wfc.FLORIDynPhysics(40)}
+    plant = wfc.FLORIDyn(farm, wfc.Wind(8, 270, turbulence), **options)
     loops = [
         wfc.Diagram([wfc.Source("heading_setpoint", [270 - yaw, 270]), plant]) for yaw in range(21)
     ]
@@ -27,7 +28,7 @@ def best_yaw(turbulence):
     return 100 * (power[:, -1].max() / power[0, -1] - 1), np.argmax([*worth, power[:, -1]], axis=1)
 
 
-def replay_error(name, kind):
+def replay_error(name, kind, wake=None):
     """RMS error (%) of the changes in turbine power, over a front turbine's mean power.
 
     A change is against the baseline run in the same inflow, or else against the first minutes.
@@ -39,9 +40,8 @@ def replay_error(name, kind):
         log = reference_table(f"les/{case}.csv").iloc[::5]
         time, heading = log.time_s.to_numpy(), log.filter(like="nacelle").to_numpy()
         wind = wfc.Wind(speed, (time, log.wind_direction_deg.to_numpy()), turbulence)
-        plant = kind(
-            farm, wind, 5, wake=wfc.GaussianWake.becker(), actuators=wfc.Actuators(yaw_rate=5)
-        )
+        model = wake or wfc.GaussianWake.calibrated()
+        plant = kind(farm, wind, 5, wake=model, actuators=wfc.Actuators(yaw_rate=5))
         loop = wfc.Diagram([wfc.Source("heading_setpoint", (time - 5, heading)), plant])
         ours = wfc.simulate(loop, time[-1] + 5)["power"].interp(time=time).values
         both = np.array([ours, log.filter(like="power").to_numpy()])[
@@ -53,6 +53,22 @@ def replay_error(name, kind):
     usual = powers(baseline) if baseline else run[:, :50].mean(axis=1, keepdims=True)
     ours, les = (run - usual) / usual[:, :, 0].mean(axis=1)[:, None, None]
     return 100 * float(np.sqrt(np.mean((ours - les) ** 2)))
+
+
+def positive_yaw_gains(start, end, *wakes):
+    """Of three turbines' power (%) between these times (s), in the LES and with each wake."""
+    log, base = (
+        reference_table(f"les/sowfa_3t_{name}.csv") for name in ("yaw_steps_positive", "baseline")
+    )
+    time, farm = log.time_s.to_numpy(), time_series_farm("sowfa_3t_baseline")
+    steps = wfc.Source("heading_setpoint", (time - 5, log.filter(like="nacelle").to_numpy()))
+    measured = [d[d.time_s.between(start, end)].filter(like="power").values for d in (log, base)]
+    ratios = [measured[0].mean() / measured[1].mean()]
+    for wake in wakes:
+        plant = wfc.FLORIDyn(farm, wfc.Wind(9, 270, 0.05), wake=wake, actuators=wfc.Actuators(3, 5))
+        power = wfc.simulate(wfc.Diagram([steps, plant]), end)["power"].sum("turbine")
+        ratios.append(float(power.sel(time=slice(start, end)).mean() / power[0]))
+    return 100 * (np.array(ratios) - 1)
 
 
 def twin_experiment(farm, duration, seed, physics=None, direction=270):
@@ -81,10 +97,14 @@ def main():
     gain, angles = best_yaw(0.085)
     header = ["", "100 s", "300 s", "500 s", "steady", "Steady gain (%)"]
     print_table("Best yaw", header, [["paper", 0, 8, 12, 16, 7], ["ours", *angles, gain]])
-    rows = [
-        [n, *(replay_error(n, kind) for kind in (wfc.FLORIDyn, wfc.SteadyFarm))] for n in REPLAYS
-    ]
-    print_table("Error of the changes in power (%)", ["", "FLORIDyn", "No delays"], rows)
+    becker = wfc.GaussianWake.becker()
+    models = (wfc.FLORIDyn, None), (wfc.SteadyFarm, None), (wfc.FLORIDyn, becker)
+    rows = [[name, *(replay_error(name, *model) for model in models)] for name in REPLAYS]
+    header = ["", "FLORIDyn", "No delays", "Becker's wake"]
+    print_table("Error of the changes in power (%)", header, rows)
+    spans = (700, 800), (300, 995)
+    rows = [[f"{a} to {b} s", *positive_yaw_gains(a, b, None, becker)] for a, b in spans]
+    print_table("Gain from positive yaw (%)", ["", "LES", "FLORIDyn", "Becker's wake"], rows)
     farm = wfc.read_farm(reference_file("hkn/layout.csv"), "dtu_10mw")
     rows = [
         [name, *values] for name, values in twin_experiment(farm, 3600, 1, direction=200).items()

@@ -57,7 +57,7 @@ class FLORIDyn(FarmPlant):
         carry along and weigh with their neighbours'; a turbine whose entry is None gets the wind
         that they bring it. The first `Wind` is the one recorded as the free wind.
     wake
-        By default `GaussianWake.becker()`.
+        By default `GaussianWake.calibrated()`. The paper's is `GaussianWake.becker()`.
     physics
         See `FLORIDynPhysics`.
 
@@ -98,7 +98,8 @@ class FLORIDyn(FarmPlant):
             )
         if not isinstance(wake, GaussianWake | None):
             raise DesignError(f"FLORIDyn takes a GaussianWake, not {type(wake).__name__}")
-        self.wake, self.physics = wake or GaussianWake.becker(), physics or FLORIDynPhysics()
+        self.wake = wake or GaussianWake.calibrated()
+        self.physics = physics or FLORIDynPhysics()
 
     def _hub_wind(self, wind: Conditions, time: float, missing: Sequence[float]) -> Array:
         local = [each.at(time) if each else missing for each in self._local]

@@ -35,6 +35,8 @@ BOUNDS = {
     "deflection_gain": (0.0, 3.0),
     "power_exponent": (1.0, 3.0),
     "thrust_exponent": (0.0, 3.0),
+    "pitch_exponent": (0.0, 3.0),
+    "gust_spread": (0.0, 2.0),
     "steering_gain": (0.0, 5.0),
     "mixing_gain": (0.0, 10.0),
     "tip_speed_ratio": (2.0, 20.0),

@@ -90,7 +90,7 @@ def test_it_settles_at_the_angles_of_figure_4(options, yaw):
 
 def test_under_uncertainty_it_settles_at_the_robust_optimum():
     found = steered(horizon="shifted", uncertainty=6)["true_misalignment"][-1, 0]
-    robust = wfc.optimize_yaw(PAIR, wfc.GaussianWake.becker(), turbulence=0.085, uncertainty=6)
+    robust = wfc.optimize_yaw(PAIR, wfc.GaussianWake.calibrated(), turbulence=0.085, uncertainty=6)
     assert found == pytest.approx(robust[0, 0], abs=1)
     assert found < 13
 

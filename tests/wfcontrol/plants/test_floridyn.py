@@ -61,7 +61,7 @@ def test_wakes_follow_a_wind_that_turns_through_north():
     farm, wind = wfc.Farm([0, 0], [0, -900], "dtu_10mw"), wfc.Wind(8, ([0, 100], [340, 0]))
     found = power(wfc.FLORIDyn(farm, wind, physics=SHORT), 500)
     assert found.sel(time=60)[1] > 0.95 * found.sel(time=60)[0]
-    np.testing.assert_allclose(found[-1], G.becker().power(farm, 0)[0], rtol=1e-3)
+    np.testing.assert_allclose(found[-1], G.calibrated().power(farm, 0)[0], rtol=1e-3)
 
 
 def test_a_gust_travels_to_a_turbine_without_a_wind_of_its_own():

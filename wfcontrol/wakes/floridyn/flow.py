@@ -57,7 +57,8 @@ class DynamicFlow:
         n, length, size = len(farm), int(physics.points), farm.diameter.mean()
         if members * n * length > _MOST_POINTS:
             raise DesignError(f"{members * n * length:,} points pass the limit of {_MOST_POINTS:,}")
-        self.farm, self.wake, self.head = farm, wake, 0
+        # These powers are of the moment, and so not averaged over gusts.
+        self.farm, self.wake, self.head = farm, wake.changed(gust_spread=0.0), 0
         site, self.curves = wake._site(farm)
         units = np.array([size, size, 1 / dt])
         scales = units * physics.speed_weights, units * physics.direction_weights
@@ -72,21 +73,26 @@ class DynamicFlow:
         )
         wakes["diameter"] = farm.diameter[:, None]
         state = self.curves, rotors, chains, wakes
-        _develop(wake._record, *state, self.transport.stride, wind, heading, limit)
+        _develop(self.wake._record, *state, self.transport.stride, wind, heading, limit)
         self.chains, self.wakes, self.rotors, self.wind = (
             np.repeat(each[None], members, axis=0) for each in (chains, wakes, rotors, wind)
         )
+        self._carry(0, self.wind, heading, limit, False)  # Compiles now, not in the first sample.
 
     def advance(self, given: Array, heading: Array, limit: Array, *, weigh: bool = True) -> None:
         """One sample. `given` (member, 4, turbine) is the wind at the hubs; NaN leaves it free.
 
         Without `weigh` points move with their own wind, which suits those just projected.
         """
+        self._carry(len(self.chains), given, heading, limit, weigh)
+        self.head = (self.head - 1) % self.chains.shape[-1]
+
+    def _carry(self, members: int, given: Array, heading: Array, limit: Array, weigh: bool) -> None:
+        given = np.array(given, dtype=float, order="C")
         state = self.curves, self.rotors, self.chains, self.wakes, self.wind, self.head
         commands = np.array(heading, dtype=float), np.array(limit, dtype=float)
         arguments = self.wake._record, *state, self.transport, self._hubs, given, *commands, weigh
-        in_threads(_advance, len(self.chains), self._work * (6 if weigh else 1), *arguments)
-        self.head = (self.head - 1) % self.chains.shape[-1]
+        in_threads(_advance, members, self._work * (6 if weigh else 1), *arguments)
 
     def project(self) -> Array:
         """Give each member's points its wind at their mean places (2, turbine, point)."""

@@ -70,6 +70,12 @@ class GaussianWake(Parameters, WakeModel):
         How much wider than the deficit Becker's added turbulence is.
     power_exponent, thrust_exponent
         Power goes as cos(yaw) to the first; the cT in the wake's equations, to the second.
+    pitch_exponent
+        A yawed rotor pitches less above rated power: its cT is read from the table at the speed
+        times cos(yaw) to a third of this. With `power_exponent` here, that is its power's speed.
+    gust_spread
+        Gusts round off the mean power curve at rated power. Their standard deviation is this
+        times the rotor's turbulence and speed; 0 keeps the table's corner.
     steering_gain, mixing_gain, tip_speed_ratio
         With `curl`: factors on secondary steering and yaw-added turbulence, and the rotors' swirl.
 

@@ -57,6 +57,8 @@ class Parameters:
     added_spread: float = 3.0
     power_exponent: float = 1.88
     thrust_exponent: float = 1.0
+    pitch_exponent: float = 0.0
+    gust_spread: float = 0.0
     steering_gain: float = 1.0
     mixing_gain: float = 2.0
     tip_speed_ratio: float = 8.0

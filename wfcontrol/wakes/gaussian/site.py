@@ -13,21 +13,24 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 from wfcontrol.site.derating import derated_thrust_coefficient
 from wfcontrol.site.farm import Farm
+from wfcontrol.site.turbine import Turbine
 from wfcontrol.wakes.gaussian.curl import own_crossflow
 from wfcontrol.wakes.gaussian.shape import cosine
 from wfcontrol.wakes.model import DISC_Z
 
 _FIXED = ("east", "north", "diameter", "height", "free", "mean_free", "top_shear", "bottom_shear")
+_CORNER = ("rated_speed", "rated_slope")
 _OPERATING = ("x", "y", "yaw", "limit", "v", "w", "speed", "power", "available", "ct", "yaw_mixing")
 ROTOR = np.dtype(
     [(name, np.int64) for name in ("index", "first_row", "last_row", "waked")]
-    + [(name, np.float64) for name in (*_FIXED, *_OPERATING)]
+    + [(name, np.float64) for name in (*_FIXED, *_CORNER, *_OPERATING)]
     + [(name, np.float64, 3) for name in ("shear", "shear_rate", "own_crossflow", "intensity")]
     + [("loss", np.float64, (3, 3))],
     align=True,
 )
 """`free` and `shear` are undisturbed speeds over the wind's: the rotor's own, and its three rows'.
-`intensity` is by column, and `loss` by column and row. `limit` is the power set-point."""
+`intensity` is by column, and `loss` by column and row. `limit` is the power set-point. The
+power curve meets its plateau at `rated_speed`, with `rated_slope` (W per m/s)."""
 
 
 class Site(NamedTuple):
@@ -66,9 +69,28 @@ def site_of(farm: Farm, shear: float, height: float | None, on_grid: bool) -> Si
             np.column_stack([turbine.speeds, turbine.powers, turbine.thrust_coefficients])
         )
         rotors["first_row"][members], start = start, start + len(turbine.speeds)
+        rotors["rated_speed"][members], rotors["rated_slope"][members] = _corner(turbine)
         rotors["last_row"][members] = start - 1
         rotors["own_crossflow"][members] = [own_crossflow(z, d) for z in (d / 2, -d / 2, 0.0)]
     return Site(rotors, np.vstack(tables))
+
+
+def _corner(turbine: Turbine) -> tuple[float, float]:
+    """The speed at which the power levels off, and its slope over the last tenth of that speed."""
+    speed = float(turbine.speeds[np.argmax(turbine.powers >= 0.999 * turbine.powers.max())])
+    below, top = np.interp([0.9 * speed, speed], turbine.speeds, turbine.powers)
+    return speed, (top - below) / max(0.1 * speed, 1e-9)
+
+
+@compiled
+def _lost_to_gusts(rotor: Any, speed: float, spread: float) -> float:
+    """Lulls cost power near rated, and gusts cannot make up for it: the mean loss (W)."""
+    apart = abs(speed - rotor.rated_speed)
+    if apart >= 6 * spread:
+        return 0.0
+    z = apart / spread
+    beyond = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / math.sqrt(2)) / 2
+    return rotor.rated_slope * spread * beyond
 
 
 @compiled
@@ -90,7 +112,12 @@ def operate(
     """Available power (W), power (W) and the cT before its factor for yaw (rad)."""
     facing = speed * cosine(yaw) ** (p.power_exponent / 3) if yaw else speed
     available = _look_up(curves, rotor, 1, facing) if abs(yaw) < math.pi / 2 else 0.0
+    if p.gust_spread:
+        spread = p.gust_spread * rotor.intensity[1] * facing
+        available = max(available - _lost_to_gusts(rotor, facing, spread), 0.0)
     ct = _look_up(curves, rotor, 2, speed)
+    if p.pitch_exponent and yaw and ct > 0 and available > 0:
+        ct = _look_up(curves, rotor, 2, speed * cosine(yaw) ** (p.pitch_exponent / 3))
     if limit <= 0:
         return available, 0.0, 0.0
     if limit < available:
