@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -93,8 +94,11 @@ class RowMPC(Diagram):
         lag = max(positive(lag, "lag", or_zero=True), 1e-3)
         first = positive(urgency, "urgency", or_zero=True)
         trend = positive(trend_time, "trend_time", or_zero=True)
-        planner = NonlinearMPC(
-            TrackingProblem(model, moves, step, lag + model.actuators.lag, weight, first, trend),
+        problem = TrackingProblem(
+            model, moves, step, lag + model.actuators.lag, weight, first, trend
+        )
+        planner = _Planner(
+            problem,
             model.port("thrust_command"),
             moves,
             dt=model.dt,
@@ -137,6 +141,12 @@ class TrackingProblem:
         weights = 1 + self.urgency * np.exp(-self.step * np.arange(self.moves) / _URGENT_TIME)
         return Tracking(*start, gain, wanted, weights, float(self.step), float(self.lag))
 
+    def compile(self) -> None:
+        """Cost one plan, so that no sample of a run waits for the compiler."""
+        model, speed, none = self.model, np.array([8.0]), np.zeros(self.moves)
+        cost = self(model.steady_state(model.full_thrust, speed[0]), speed, none, none)
+        cost(np.full((self.moves, len(model.places)), model.full_thrust))
+
     def __call__(
         self,
         state_estimate: Array,
@@ -154,6 +164,14 @@ class TrackingProblem:
             return error + pull * np.vdot(short, short), gradient + 2 * pull * short
 
         return cost
+
+
+class _Planner(NonlinearMPC):
+    name = "nonlinear_mpc"
+
+    def initial_state(self, rng: np.random.Generator) -> Any:
+        self.settings["problem"].compile()
+        return super().initial_state(rng)
 
 
 class RowCommand(Block):

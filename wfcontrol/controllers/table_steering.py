@@ -84,6 +84,9 @@ class TableSteering(Block):
 
     def initial_state(self, rng: np.random.Generator) -> Array:
         """The headings and the misalignments that were last commanded."""
+        if self._wake is not None and self._table is not None:
+            # The search compiles here, and not in the sample in which a turbine stops.
+            optimize_yaw(Farm([0], [0]), self._wake)
         return np.outer([np.nan, 0.0], np.ones(len(self._farm)))
 
     def prepare(self, state: Array, inputs: Signals, time: float) -> Array:

@@ -153,6 +153,10 @@ class FLORIDynEstimator(Block):
 
     def initial_state(self, rng: np.random.Generator) -> _State:
         heading = np.full(len(self.model.farm), self.model.wind.at(0.0).direction)
+        # A correction's kernels compile here, on a flow of one member, and not in a sample.
+        limit = np.full(len(heading), UNLIMITED)
+        trial = self.model.start_flow(heading, limit)
+        trial.observe(trial.project(), heading, limit)
         return _State(rng, heading, self.noise.turning * _centred(rng, 1, self._members)[0])
 
     def prepare(self, state: _State, inputs: Signals, time: float) -> _State:

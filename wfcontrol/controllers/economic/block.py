@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from time import perf_counter
 from typing import Literal
 
@@ -18,6 +19,8 @@ from blocks.support.numbers import Array, positive, whole_samples
 from wfcontrol.controllers.economic.plan import HOLD, Plan, yaw_basis
 from wfcontrol.controllers.economic.solvers import search, swarm
 from wfcontrol.plants.floridyn import FLORIDyn
+from wfcontrol.site.farm import Farm
+from wfcontrol.site.wind import Wind
 from wfcontrol.turbines.actuators import UNLIMITED
 from wfcontrol.wakes.floridyn.flow import DynamicFlow, direction_of, wind_rows
 from wfcontrol.wakes.floridyn.forecast import Forecast
@@ -144,6 +147,10 @@ class EconomicMPC(Block):
         ]
 
     def initial_state(self, rng: np.random.Generator) -> _State:
+        _rehearse()
+        return self._at_rest(rng)
+
+    def _at_rest(self, rng: np.random.Generator) -> _State:
         n, wind = len(self.model.farm), self.model.wind.at(0.0)
         heading = np.full(n, wind.direction)
         return _State(
@@ -231,3 +238,12 @@ class EconomicMPC(Block):
 
     def linear_form(self, state: _State, inputs: Signals, time: float) -> None:
         raise DesignError("a search over moves has no linear form")
+
+
+@cache
+def _rehearse() -> None:
+    """Decide once for a small farm, so that no sample of a run waits for the compiler."""
+    mpc = EconomicMPC(FLORIDyn(Farm([0, 400], [0, 20]), Wind(8, 270)), 200.0)
+    given = {"direction_estimate": 270.0, "speed_estimate": 8.0, "heading": 270.0, "online": 1.0}
+    inputs = {port.name: np.full(port.size or 1, given.get(port.name, 0.0)) for port in mpc.inputs}
+    mpc.prepare(mpc._at_rest(np.random.default_rng(0)), inputs, 0.0)
