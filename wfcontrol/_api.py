@@ -60,10 +60,11 @@ from wfcontrol.wakes.floridyn.physics import FLORIDynPhysics
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.model import Encounters, WakeModel
 from wfcontrol.wakes.profile_fit import WakeFit, fit_wakes
+from wfcontrol.wakes.shapes.frandsen import FrandsenWake
+from wfcontrol.wakes.shapes.jensen import JensenWake
 from wfcontrol.wakes.steady.energy import AnnualEnergy, annual_energy
 from wfcontrol.wakes.steady.optimize import optimize_yaw
-from wfcontrol.wakes.top_hat import FrandsenWake, JensenWake
-from wfcontrol.wakes.turbulent.flow import FlowPhysics
+from wfcontrol.wakes.turbulent.physics import FlowPhysics
 from wfcontrol.wakes.wfsim.disc_flow import WFSimPhysics
 
 __all__ = [

@@ -15,6 +15,9 @@ CHANGED_DEFAULTS = {
     name.format(gain): "Unstable behind a real link"
     for name in ("PowerTrim.__init__({})", "power-tracking --set {}")
     for gain in ("kp", "ki")
+} | {
+    f"FlowPhysics.__init__({name})": "Set anew from LES, with gusts that fade in wakes"
+    for name in ("added_turbulence", "added_mixing", "crossflow")
 }
 
 

@@ -18,7 +18,12 @@ PLANTS = {
     # Frozen turbulence, the predictor's own deficit and perfect sensors, as in the paper.
     "set like SimWindFarm": {
         "physics": wfc.FlowPhysics(
-            wfc.FrandsenWake.kazda(), "squares", wake_speed=1, added_turbulence=0, eddy_decay=0
+            wfc.FrandsenWake.kazda(),
+            "squares",
+            wake_speed=1,
+            added_turbulence=0,
+            eddy_decay=0,
+            gust_fading=0,
         ),
         "sensors": wfc.Sensors.ideal(),
     },

@@ -1,10 +1,13 @@
 """TurbulentFarm set up like the LES runs."""
 
+from functools import cache
+
 import numpy as np
 
 import wfcontrol as wfc
 from tests.reference_data import reference_table
 
+BASELINES = "sowfa_2t_baseline", "sowfa_3t_baseline"
 _APART = 9000.0  # m, beyond the reach of any wake
 
 
@@ -15,7 +18,7 @@ def by_inflow(series):
     return list(groups.values())
 
 
-def mean_powers(series, physics, duration, seed):
+def mean_powers(series, physics, duration, seed, actuators=None):
     """Time-mean powers, as (run, turbine), for each of several series in one inflow.
 
     They stand side by side in one farm. A series meets the same turbulence in each of its runs.
@@ -27,9 +30,8 @@ def mean_powers(series, physics, duration, seed):
     for run in range(max(len(each.yaw) for each in series)):
         heading = 270 - np.concatenate([each.yaw[run % len(each.yaw)] for each in series])
         options = {"physics": physics, "initial_heading": heading, "sensors": wfc.Sensors.ideal()}
-        loop = wfc.Diagram(
-            [wfc.Source("heading_setpoint", heading), wfc.TurbulentFarm(farm, wind, 20, **options)]
-        )
+        plant = wfc.TurbulentFarm(farm, wind, 20, actuators=actuators, **options)
+        loop = wfc.Diagram([wfc.Source("heading_setpoint", heading), plant])
         runs.append(wfc.simulate(loop, duration, seed, record="power")["power"].values.mean(axis=0))
     parts = np.split(np.array(runs), np.cumsum([len(each.farm) for each in series])[:-1], axis=1)
     return [part[: len(each.yaw)] for part, each in zip(parts, series, strict=True)]
@@ -40,6 +42,7 @@ def time_series_farm(name, turbine="dtu_10mw"):
     return wfc.Farm(layout.x_m, layout.y_m, turbine)
 
 
+@cache
 def baseline(name):
     """The farm, wind and powers (W, after the start-up) of an unyawed SOWFA time series."""
     wind = wfc.Wind(8, 270, 0.06) if "2t" in name else wfc.Wind(9, 270, 0.05)
@@ -47,15 +50,22 @@ def baseline(name):
     return time_series_farm(name), wind, power.to_numpy() * 1e3
 
 
-def added_variation(power):
-    """The relative variation of the waked turbines' power beyond the first turbine's."""
-    variance = (power.std(axis=0) / power.mean(axis=0)) ** 2
-    return variance[1:] - variance[0]
+def fluctuations(name, seeds=None, dt=4, **options):
+    """How the powers of a baseline run vary: in the LES, or in the plant over `seeds`.
 
-
-def plant_power(farm, wind, physics, seed, duration=700):
-    plant = wfc.TurbulentFarm(farm, wind, dt=4, physics=physics)
-    return wfc.simulate(plant, duration, seed, record=["power"])["power"].values
+    First comes the correlation of the second turbine with the first, after the free wind's travel
+    time. Then comes each turbine's standard deviation, in per cent of its mean.
+    """
+    farm, wind, measured = baseline(name)
+    runs, lag = [measured], (farm.x[1] - farm.x[0]) / wind.speed
+    if seeds is not None:
+        plant, lag = wfc.TurbulentFarm(farm, wind, dt, **options), lag / dt
+        runs = [
+            wfc.simulate(plant, 700, s, record="true_power")["true_power"].values for s in seeds
+        ]
+    lag = round(lag)
+    correlation = np.mean([np.corrcoef(power[:-lag, 0], power[lag:, 1])[0, 1] for power in runs])
+    return np.append(correlation, np.mean([100 * p.std(axis=0) / p.mean(axis=0) for p in runs], 0))
 
 
 def yaw_step_response(turbulence, seeds):

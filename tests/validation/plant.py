@@ -9,24 +9,34 @@ from tests.floris_peer import floris_power
 from tests.reference_data import reference_table
 from tests.validation import les
 from tests.validation.fit_plant import is_fitted
-from tests.validation.steady_les import all_series, mean_errors
+from tests.validation.steady_les import all_series, gain_bias, mean_errors
 from tests.validation.tables import in_parallel, print_table
 
 PHYSICS = wfc.FlowPhysics()
+TURBINES = {"TurbulentFarm": None, "with DynamicTurbine": wfc.DynamicTurbine()}
 
 
-def steady(physics=PHYSICS):
-    groups = les.by_inflow(all_series())
-    jobs = [(group, physics, 8000, 100 + seed) for seed, group in enumerate(groups)]
-    ours = dict(zip(chain(*groups), chain(*in_parallel(les.mean_powers, jobs)), strict=True))
-    floris = {s: floris_power(s.farm, 270, s.speed, s.turbulence, s.yaw, curl=True) for s in ours}
-    rows = []
-    for label, chosen in {"left out": [s for s in ours if not is_fitted(s)], "all": ours}.items():
-        for name, powers in {"TurbulentFarm": ours, "FLORIS 4.7": floris}.items():
-            runs = sum(len(series.yaw) - 1 for series in chosen)
-            rows.append([f"{name}, {label}", runs, *mean_errors(chosen, map(powers.get, chosen))])
-    header = ["", "Yawed runs", "Gain, mean error (points)", "Turbine power, RMS error (%)"]
-    print_table("Time means against steady LES", header, rows, 2)
+def steady():
+    """The LES has no wander, so the flow is the same under both kinds of turbine."""
+    groups = les.by_inflow(each for each in all_series() if not is_fitted(each))
+    series = list(chain(*groups))
+    powers = {
+        "FLORIS 4.7": [
+            floris_power(s.farm, 270, s.speed, s.turbulence, s.yaw, curl=True) for s in series
+        ]
+    }
+    for name, actuators in TURBINES.items():
+        jobs = [(group, PHYSICS, 8000, 100 + seed, actuators) for seed, group in enumerate(groups)]
+        powers[name] = list(chain(*in_parallel(les.mean_powers, jobs)))
+    rows = [[name, gain_bias(series, p), *mean_errors(series, p)] for name, p in powers.items()]
+    header = [
+        "",
+        "Gain, bias (points)",
+        "Gain, mean error (points)",
+        "Turbine power, RMS error (%)",
+    ]
+    runs = sum(len(each.yaw) - 1 for each in series)
+    print_table(f"Time means against the {runs} yawed runs of layouts left out", header, rows, 2)
 
 
 def yaw_step():
@@ -55,22 +65,31 @@ def horns_rev():
     print_table("Horns Rev 1, power over the first turbine's", ["turbine", *range(2, 11)], rows, 2)
 
 
-def lagged_correlation(power, lag):
-    return np.corrcoef(power[:-lag, 0], power[lag:, 1])[0, 1]
-
-
 def fluctuations():
     rows = []
-    for name in ("sowfa_2t_baseline", "sowfa_3t_baseline"):
-        farm, wind, measured = les.baseline(name)
-        lag = round((farm.x[1] - farm.x[0]) / wind.speed)
-        ours = [les.plant_power(farm, wind, PHYSICS, seed) for seed in range(20, 40)]
-        for label, runs, dt in (("LES", [measured], 1), ("ours", ours, 4)):
-            spread = np.mean([100 * power.std(0) / power.mean(0) for power in runs], axis=0)
-            correlation = np.mean([lagged_correlation(power, lag // dt) for power in runs])
-            rows.append([f"{name}, {label}", *spread[:2], f"{correlation:.2f}"])
-    header = ["", "first (%)", "second (%)", "correlation after the free wind's travel time"]
+    for name in les.BASELINES:
+        found = {"LES": les.fluctuations(name)}
+        for label, actuators in TURBINES.items():
+            found[label] = les.fluctuations(name, range(20, 60), 1, actuators=actuators)
+        rows += [
+            [f"{name}, {k}", f"{v[0]:.2f}", *v[1:], *[""] * (4 - len(v))] for k, v in found.items()
+        ]
+    header = ["", "Correlation", "first (%)", "second (%)", "third (%)"]
     print_table("Standard deviation of power over 700 s", header, rows)
+
+
+def direction_step():
+    """The middle of the step in the mean of the last row's vanes, over ten seeds."""
+    farm, wind = wfc.Farm.grid(10, 8), wfc.Wind(8, {0: 270, 100: 290}, 0.06)
+    last, rows = farm.x == farm.x.max(), [["Distance over speed", float(np.ptp(farm.x) / 8)]]
+    for make in (wfc.TurbulentFarm, wfc.TurbulentFarm.field):
+        runs = [
+            wfc.simulate(make(farm, wind, 2), 1000, s, record="true_wind_direction")
+            for s in range(10)
+        ]
+        mean = np.mean([run["true_wind_direction"].values[:, last] for run in runs], axis=(0, 2))
+        rows.append([make.__qualname__, 2.0 * np.argmax(mean > 280) - 100])
+    print_table("A direction step reaches the tenth row after", ["", "s"], rows, 0)
 
 
 if __name__ == "__main__":
@@ -78,3 +97,4 @@ if __name__ == "__main__":
     yaw_step()
     horns_rev()
     fluctuations()
+    direction_step()

@@ -58,6 +58,12 @@ def all_series():
     return series
 
 
+def gain_bias(series, powers):
+    """By how many points the gains are too high, on average."""
+    errors = [each.gain_errors(power) for each, power in zip(series, powers, strict=True)]
+    return float(np.concatenate(errors).mean())
+
+
 def mean_errors(series, powers):
     """The mean absolute error of the gains, and the RMS error of the turbines' powers."""
     pairs = list(zip(series, powers, strict=True))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,11 +18,14 @@ from wfcontrol.plants.sensors import Sensors
 from wfcontrol.plants.steering_form import plant_steering_model
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions, Wind
+from wfcontrol.turbines.dynamic.model import DynamicTurbine
 from wfcontrol.turbines.model import TurbineModel
 from wfcontrol.turbines.rotors import Rotors
 from wfcontrol.wakes.gaussian.model import GaussianWake
 from wfcontrol.wakes.shapes.table import is_built_in
-from wfcontrol.wakes.turbulent.flow import Flow, FlowPhysics
+from wfcontrol.wakes.turbulent.flow import Flow
+from wfcontrol.wakes.turbulent.fronts import DIRECTION
+from wfcontrol.wakes.turbulent.physics import FlowPhysics
 
 
 class TurbulentFarm(FarmPlant):
@@ -40,7 +45,7 @@ class TurbulentFarm(FarmPlant):
     Parameters
     ----------
     farm, wind
-        The site.
+        The site. `wind` is that at the farm's upwind edge, from where its changes travel on.
     dt
         Sample period (s).
     physics, actuators, sensors
@@ -69,21 +74,70 @@ class TurbulentFarm(FarmPlant):
         initial_heading: ArrayLike | None = None,
     ) -> None:
         super().__init__(farm, wind, dt, actuators, sensors or Sensors(), initial_heading)
+        if not isinstance(physics, FlowPhysics | None):
+            raise DesignError(
+                f"physics must be a FlowPhysics, not {type(physics).__name__}. "
+                "A wake model goes in FlowPhysics(wake=...)"
+            )
         self.physics = physics or FlowPhysics()
+
+    @classmethod
+    def field(
+        cls,
+        farm: Farm,
+        wind: Wind,
+        dt: float = 1.0,
+        *,
+        physics: FlowPhysics | None = None,
+        actuators: TurbineModel | None = None,
+        sensors: Sensors | None = None,
+        initial_heading: ArrayLike | None = None,
+    ) -> Self:
+        """The plant as hard as a real farm.
+
+        Its turbines have rotors and towers, its sensors and links err and lag as in the field,
+        and its wind's direction wanders.
+
+        Parameters
+        ----------
+        farm, wind, dt, initial_heading
+            As for `TurbulentFarm`.
+        physics, actuators, sensors
+            By default `FlowPhysics.field()`, `DynamicTurbine()` and `Sensors.field()`.
+
+        Examples
+        --------
+        >>> from blocks import simulate
+        >>> plant = TurbulentFarm.field(Farm([0, 630], [0, 0]), Wind(8, 270, 0.06))
+        >>> simulate(plant, duration=60)["rotor_speed"].shape
+        (61, 2)
+        """
+        return cls(
+            farm,
+            wind,
+            dt,
+            physics=physics or FlowPhysics.field(),
+            actuators=DynamicTurbine() if actuators is None else actuators,
+            sensors=sensors or Sensors.field(),
+            initial_heading=initial_heading,
+        )
 
     @property
     def _yaw_loss(self) -> float:
         return self.physics.yaw_loss
 
     def _start(self, wind: Conditions, rng: np.random.Generator) -> tuple[Flow, Rotors]:
-        flow = Flow(self.farm, self.physics, wind, rng)
+        flow = Flow(self.farm, self.physics, wind, self.dt, rng)
         rotors = self._rotors()
         flow.develop(lambda: _meet(flow, rotors))
         return flow, rotors
 
     def _advance(self, flow: Flow, rotors: Rotors, wind: Conditions) -> None:
-        flow.advance(self.dt, wind)
+        flow.advance(wind)
         _meet(flow, rotors)
+
+    def _facing(self, flow: Flow, wind: Conditions) -> Array:
+        return flow.mean_wind.local[DIRECTION]
 
     def _velocity(self, flow: Flow, points: Array) -> Array:
         return flow.at(points)
@@ -119,5 +173,5 @@ class TurbulentFarm(FarmPlant):
 
 
 def _meet(flow: Flow, rotors: Rotors) -> None:
-    rotors.meet(flow.speed, flow.direction)
+    rotors.meet(flow.speed, flow.direction, flow.turbulence)
     flow.shed(rotors.thrust_coefficient, rotors.misalignment)

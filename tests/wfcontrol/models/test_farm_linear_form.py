@@ -26,7 +26,7 @@ def stepped(block, command, start, *others, duration=900):
 def assert_alike(linear, true, names, share):
     for name in names:
         ours, theirs = linear[name].values[[0, -1]], true[name].values[[0, -1]]
-        np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-3)
+        np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-3, atol=1e-6)
         change = theirs[1] - theirs[0]
         np.testing.assert_allclose(ours[1] - ours[0], change, atol=share * np.abs(change).max())
 

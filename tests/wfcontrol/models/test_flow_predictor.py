@@ -11,7 +11,7 @@ from wfcontrol.estimators import flow_uncertainty
 
 WIND = wfc.Wind(8, 270, 0.06)
 PAPERS_PLANT = wfc.FlowPhysics(
-    wfc.FrandsenWake.kazda(), "sum", wake_speed=1, added_turbulence=0, eddy_decay=0
+    wfc.FrandsenWake.kazda(), "sum", wake_speed=1, added_turbulence=0, eddy_decay=0, gust_fading=0
 )
 
 
@@ -136,9 +136,8 @@ def test_a_model_made_at_full_power_notices_a_small_derating():
 def test_it_follows_the_wind_across_north_and_through_a_change_of_speed():
     wind = wfc.Wind(([0, 1500], [8, 11]), ([300, 900], [340, 20]), 0.04)
     run = estimate(wfc.Farm.grid(3, 3), wind, 2400, assumed=wind)
-    assert (
-        np.abs(wfc.angle_difference(run["model_direction"], run["free_wind_direction"])).max() < 12
-    )
+    in_the_middle = run["free_wind_direction"].shift(time=23)  # of the farm, 69 s downwind
+    assert np.nanmax(np.abs(wfc.angle_difference(run["model_direction"], in_the_middle))) < 12
     assert run["model_direction"][-1] == pytest.approx(20, abs=3)
     assert run["model_speed"][-1] == pytest.approx(11, rel=0.12)
     assert errors(run).max() < 0.45

@@ -60,8 +60,7 @@ def sample(farm, direction=270, decay=0.06, steps=12000, stride=40.0):
     field = turbulence.TurbulenceField(farm, lengths, 270, np.random.default_rng(0))
     record = []
     for _ in range(steps):
-        field.advance(stride, direction, np.array([decay]))
-        record.append(field.at_rotors()[0])
+        record.append(field.advance(stride, direction, np.array([decay]))[0].copy())
     return np.array(record)
 
 
@@ -80,7 +79,7 @@ def test_turbulence_has_the_iec_variance_and_coherence_across_any_wind(direction
     probe = wfc.Turbine("probe", 1, 90, [0, 10], [0, 200], [0, 0.8])
     across = np.array([0, 20, 100, 400])
     farm = wfc.Farm(*((0 * across, across) if direction == 270 else (across, 0 * across)), probe)
-    record = sample(farm, direction)[2000:]
+    record = sample(farm, direction, stride=800.0)[100:]
     measured = record[:, 0] @ record / len(record)
     np.testing.assert_allclose(measured, [iec_covariance(r) for r in across], atol=0.06)
 

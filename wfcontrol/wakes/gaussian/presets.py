@@ -38,13 +38,13 @@ BECKER: dict[str, Any] = {
 
 INSTANTANEOUS: dict[str, Any] = {
     "rotor": "blur",
-    "alpha": 1.142,
-    "beta": 0.29,
-    "ka": 0.045,
-    "kb": 0.0047,
-    "bd": -0.0085,
-    "deflection_gain": 1.006,
-    "thrust_exponent": 2.144,
+    "alpha": 2.3913,
+    "beta": 0.1877,
+    "ka": 0.1087,
+    "kb": 0.004,
+    "bd": -0.0091,
+    "deflection_gain": 0.9647,
+    "thrust_exponent": 1.5316,
 }
 """For `TurbulentFarm`, from python -m tests.validation.fit_plant"""
 

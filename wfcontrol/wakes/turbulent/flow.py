@@ -4,155 +4,170 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from blocks.support.angles import wrap_compass
-from blocks.support.errors import DesignError
-from blocks.support.numbers import Array, positive
-from wfcontrol.site.compass import wind_axes
+from blocks.support.compiled import compiled
+from blocks.support.numbers import Array
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.wind import Conditions
-from wfcontrol.wakes.model import Merge, WakeModel, deficits_of, merged
+from wfcontrol.wakes.model import Encounters, deficits_of
 from wfcontrol.wakes.pairs import Pairs
-from wfcontrol.wakes.shapes.table import WAKE_MODELS, wake_model
-from wfcontrol.wakes.turbulent.trail import Trail
+from wfcontrol.wakes.shapes.table import is_built_in
+from wfcontrol.wakes.turbulent import fronts, trail
+from wfcontrol.wakes.turbulent.physics import FlowPhysics
 from wfcontrol.wakes.turbulent.turbulence import (
     LATERAL_INTENSITY,
     LATERAL_LENGTH,
     STREAMWISE_LENGTH,
+    WANDER,
+    WANDER_DECAY_ALONG,
     TurbulenceField,
 )
 
+_GUST, _SWAY, _EDDY, _WANDER = range(4)
 # A wake's own eddies are too short-lived to pass from one rotor to the next.
 _WAKE_EDDY_INTENSITY = 0.3
+_FULLY_STIRRED = 0.04  # the turbulence below which wander and the eddies of wakes die away
+_MOST_OVERTAKEN = 0.9  # leaves a wake that keeps up with the wind a stretch to take its course from
 _PROBE_RADIUS = 0.15  # diameters
 
 
-@dataclass(frozen=True)
-class FlowPhysics:
-    """The parameters of the flow in `TurbulentFarm`. The defaults come from LES.
-
-    Parameters
-    ----------
-    wake
-        The shape of one wake at an instant, which meandering spreads further: a `WakeModel`, or
-        "gaussian", "jensen" or "frandsen".
-    merge
-        Deficits add as "squares" or as a plain "sum".
-    wake_speed
-        How fast wakes travel, as a fraction of the mean wind.
-    added_turbulence, added_mixing
-        Intensities per unit of deficit: of the gusts that a wake brings to a rotor, and of all its
-        eddies, which speed up the recovery of that rotor's wake. The fit leaves the first near
-        zero, since meandering alone makes a waked rotor's power vary as much as in LES.
-    crossflow
-        The sideways speed in a yawed rotor's wake, over deficit x sin(yaw). Vanes read it, and it
-        carries the next wake along.
-    yaw_loss
-        Power goes as cos(misalignment) to this power.
-    eddy_decay
-        A factor on the rate at which eddies lose their shape; 0 is frozen turbulence.
-    """
-
-    wake: WakeModel = field(default_factory=lambda: WAKE_MODELS["gaussian"])
-    merge: Merge = "squares"
-    wake_speed: float = 0.74
-    added_turbulence: float = 0.0
-    added_mixing: float = 0.824
-    crossflow: float = 0.667
-    yaw_loss: float = 2.15
-    eddy_decay: float = 1.0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "wake", wake_model(self.wake))
-        positive(self.wake_speed, "wake_speed")
-        for name in ("added_turbulence", "added_mixing", "crossflow", "yaw_loss", "eddy_decay"):
-            positive(getattr(self, name), name, or_zero=True)
-        if self.merge not in ("sum", "squares"):
-            raise DesignError(f"merge is 'sum' or 'squares', not {self.merge!r}")
-
-
 class Flow:
-    """The flow of one run. Call `advance` and `shed` in turn.
+    """The flow of one run, in steps of `dt`. Call `advance` and `shed` in turn.
+
+    A step is a few compiled calls, with the wake model's between them.
 
     Attributes
     ----------
-    speed, direction
-        At each rotor (m/s, deg).
+    speed, direction, turbulence
+        At each rotor (m/s, deg, a fraction).
+    mean_wind
+        Without turbulence, wander and wakes.
     """
 
     def __init__(
-        self, farm: Farm, physics: FlowPhysics, wind: Conditions, rng: np.random.Generator
+        self,
+        farm: Farm,
+        physics: FlowPhysics,
+        wind: Conditions,
+        dt: float,
+        rng: np.random.Generator,
     ) -> None:
-        self._physics, self._wind, self._farm = physics, wind, farm
-        lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean()])
-        self._components = 3 if physics.added_turbulence else 2
-        self._field = TurbulenceField(farm, lengths[: self._components], wind.direction, rng)
-        self._shedding = np.zeros((len(farm), 5))
-        self.trail = Trail(farm, physics.wake, wind.direction, self._shedding)
-        self.advance(0.0, wind)
-
-    def advance(self, duration: float, wind: Conditions) -> None:
-        """Let `duration` (s) pass, at the end of which the mean wind is `wind`."""
-        physics, ambient = self._physics, wind.turbulence
-        distance = duration * (self._wind.speed + wind.speed) / 2
-        decay = physics.eddy_decay * ambient
-        decays = np.array([decay, decay, _WAKE_EDDY_INTENSITY])
-        self._field.advance(distance, wind.direction, decays[: self._components])
-        self.trail.advance(physics.wake_speed * distance, wind.direction, self._shedding)
-        self._wind = wind
-
-        fluctuations = self._field.at_rotors()
-        self._forward, self._sideways, deficit = self._velocity(self.trail.pairs, fluctuations)
-        self._turbulence = np.hypot(ambient, physics.added_mixing * deficit)
-        self.speed = wind.speed * self._forward
-        veer = np.degrees(np.arctan2(self._sideways, self._forward))
-        self.direction = wrap_compass(wind.direction - veer)
-
-    def at(self, points: Array) -> Array:
-        """East and north velocity (m/s) as (point, 2), at (point, 3) metres from the centre."""
-        # A top-hat wake has no shear layer, so a small disc stands in for the point.
-        pairs = Pairs.with_points(self._farm, points, _PROBE_RADIUS * self._farm.diameter.min())
-        forward, sideways, _ = self._velocity(pairs, self._field.at_points(points))
-        return (
-            self._wind.speed
-            * np.column_stack([forward, sideways])
-            @ wind_axes(self._wind.direction)
+        self._physics, self._farm, self._dt = physics, farm, dt
+        self._checked = not is_built_in(physics.wake)
+        names = "added_turbulence added_mixing crossflow gust_fading meandering wander wake_speed"
+        numbers = [getattr(physics, name) for name in names.split()]
+        self._coefficients = np.array([*numbers, physics.merge == "squares"], dtype=float)
+        lengths = np.array([STREAMWISE_LENGTH, LATERAL_LENGTH, farm.diameter.mean(), WANDER])
+        self._field = TurbulenceField(
+            farm, lengths[: 3 + (physics.wander > 0)], wind.direction, rng
         )
+        self._decay = np.array([0.0, 0.0, _WAKE_EDDY_INTENSITY, WANDER_DECAY_ALONG])
+        self.mean_wind = fronts.MeanWind(farm, wind, dt, physics.travelling)
+        overtaken = min(physics.wake_speed, _MOST_OVERTAKEN) if physics.travelling else 0.0
+        self.trail = trail.Trail(farm, physics.wake, wind.direction, float(overtaken))
+        self._blow(0.0)
 
-    def _velocity(self, pairs: Pairs, fluctuations: Array) -> tuple[Array, Array, Array]:
-        """Forward and sideways speed over the mean wind, and the deficit."""
-        physics, ambient, (gust, sway, *eddies) = self._physics, self._wind.turbulence, fluctuations
-        # Taylor's dispersion, with the turnover time of the lateral eddies.
-        lateral_decay = max(LATERAL_INTENSITY * physics.eddy_decay * ambient, 1e-9)
-        meander_length = 2 * physics.wake_speed * LATERAL_LENGTH / lateral_decay
-        encounters, inflow = self.trail.encounters(pairs, meander_length)
-        deficits = deficits_of(physics.wake, encounters) * inflow
-        deficit = np.minimum(merged(deficits, pairs.target, len(gust), physics.merge), 1.0)
-        steered = merged(deficits * np.sin(encounters.yaw), pairs.target, len(gust), "sum")
-
-        added = physics.added_turbulence * deficit * eddies[0] if eddies and ambient else 0.0
-        forward = np.maximum(1 - deficit + ambient * gust + added, 0)
-        return forward, LATERAL_INTENSITY * ambient * sway - physics.crossflow * steered, deficit
-
-    def develop(self, meet: Callable[[], None]) -> None:
-        """Let the present mean wind blow until the wakes have crossed the farm.
-
-        `meet` is to call `shed` for the flow of the moment.
-        """
-        wind, stride = self._wind, 2 * self.trail.spacing
-        duration = stride / (self._physics.wake_speed * wind.speed) if wind.speed > 0 else 0.0
-        meet()
-        self.trail.fill(self._shedding)
-        for _ in range(math.ceil(1.2 * self.trail.length / stride) + 3):
-            self.advance(duration, wind)
-            meet()
+    def advance(self, wind: Conditions) -> None:
+        """One step, at the end of which the mean wind at the farm's upwind edge is `wind`."""
+        before = self.mean_wind.overall[fronts.SPEED]
+        self.mean_wind.advance(wind)
+        self._blow(self._dt * (before + self.mean_wind.overall[fronts.SPEED]) / 2)
 
     def shed(self, thrust_coefficient: Array, misalignment: Array) -> None:
         """Note how the rotors act on the flow: cT as if unyawed, and the misalignment (deg)."""
-        drift = self._sideways / self._physics.wake_speed
-        self._shedding = np.column_stack(
-            [thrust_coefficient, np.radians(misalignment), self._turbulence, self._forward, drift]
+        self.trail.shedding[trail.THRUST] = thrust_coefficient
+        self.trail.shedding[trail.MISALIGNMENT] = misalignment
+
+    def develop(self, meet: Callable[[], None]) -> None:
+        """Let the first mean wind blow until the wakes have crossed the farm.
+
+        `meet` is to call `shed` for the flow of the moment.
+        """
+        stride = 2 * self.trail.spacing
+        meet()
+        self.trail.fill()
+        for _ in range(math.ceil(1.2 * self.trail.length / stride) + 3):
+            self._blow(stride / self._physics.wake_speed)
+            meet()
+
+    def at(self, points: Array) -> Array:
+        """East and north velocity (m/s) as (point, 2), at (point, 3) metres from the centre."""
+        farm = self._farm
+        # A top-hat wake has no shear layer, so a small disc stands in for the point.
+        pairs = Pairs.with_points(farm, points, _PROBE_RADIUS * farm.diameter.min())
+        # The mean wind is known at the turbines, and the nearest count the most.
+        nearness = (((points[:, None, :2] - farm.positions) ** 2).sum(axis=2) + 1.0) ** -2
+        mean = self.mean_wind.local @ (nearness / nearness.sum(axis=1, keepdims=True)).T
+        unused = np.empty((8, len(points)))
+        speed, direction, _ = self._combined(pairs, self._field.at_points(points), mean, unused)
+        angle = np.radians(direction)
+        return -speed[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
+
+    def _blow(self, distance: float) -> None:
+        """Move the air by `distance` (m), and work out the wind at the rotors."""
+        _, direction, ambient = self.mean_wind.overall
+        self._decay[_GUST] = self._decay[_SWAY] = decay = self._physics.eddy_decay * ambient
+        # Taylor's dispersion, with the turnover time of the lateral eddies.
+        turnover = LATERAL_LENGTH / max(LATERAL_INTENSITY * decay, 1e-9)
+        self._meander_length = 2 * self._physics.wake_speed * turnover
+        fluctuations = self._field.advance(distance, direction, self._decay)
+        self.trail.advance(self._physics.wake_speed * distance)
+        wind = self._combined(None, fluctuations, self.mean_wind.local, self.trail.shedding)
+        self.speed, self.direction, self.turbulence = wind[0], wind[1], wind[2]
+
+    def _combined(
+        self, pairs: Pairs | None, fluctuations: Array, mean: Array, shedding: Array
+    ) -> Array:
+        met, target = self.trail.encounters(self._meander_length, pairs)
+        wake, encounters = (
+            self._physics.wake,
+            Encounters(met[0], met[1], met[2], met[3], met[4], met[5], met[6]),
         )
+        deficits = (
+            deficits_of(wake, encounters) if self._checked else wake.rotor_deficit(encounters)
+        )
+        return _combine(self._coefficients, deficits, met, target, fluctuations, mean, shedding)
+
+
+@compiled
+def _combine(
+    coefficients: Array,
+    deficits: Array,
+    met: Array,
+    target: Array,
+    fluctuations: Array,
+    mean: Array,
+    shedding: Array,
+) -> Array:
+    """Speed, direction and turbulence as (3, place). It also fills in `shedding`."""
+    added, mixing, crossflow, fading, meandering, wander, wake_speed, squares = coefficients
+    wind, sums = np.empty(mean.shape), np.zeros((2, mean.shape[1]))
+    for k in range(len(target)):
+        deficit = deficits[k] * met[4 + trail.INFLOW, k]
+        if deficit > 0:
+            sums[0, target[k]] += deficit**2 if squares else deficit
+            sums[1, target[k]] += deficit * math.sin(met[4 + trail.MISALIGNMENT, k])
+
+    for i in range(mean.shape[1]):
+        ambient, course = mean[fronts.TURBULENCE, i], mean[fronts.DIRECTION, i]
+        # A wind without turbulence is steady, in the wakes and over minutes too.
+        stirring = min(ambient / _FULLY_STIRRED, 1.0)
+        if wander:
+            course += stirring * wander * fluctuations[_WANDER, i]
+        deficit = min(math.sqrt(sums[0, i]) if squares else sums[0, i], 1.0)
+        kept = math.exp(-((fading * deficit) ** 2))
+        broken_up = (ambient * (1 - deficit)) ** 2 * (1 - kept**2)
+        eddies = math.sqrt((stirring * added * deficit) ** 2 + broken_up)
+        gust = ambient * kept * fluctuations[_GUST, i] + eddies * fluctuations[_EDDY, i]
+        forward = max(1 - deficit + gust, 0.0)
+        sway, steered = LATERAL_INTENSITY * ambient * fluctuations[_SWAY, i], crossflow * sums[1, i]
+
+        wind[0, i] = mean[fronts.SPEED, i] * forward
+        wind[1, i] = (course - math.degrees(math.atan2(sway - steered, forward))) % 360.0 % 360.0
+        wind[2, i] = math.sqrt(ambient**2 + (mixing * deficit) ** 2)
+        shedding[trail.TURBULENCE, i], shedding[trail.INFLOW, i] = wind[2, i], forward
+        shedding[trail.DRIFT, i] = (meandering * sway - steered) / wake_speed
+        shedding[trail.COURSE, i] = course
+    return wind

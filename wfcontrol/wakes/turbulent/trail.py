@@ -6,17 +6,18 @@ import math
 
 import numpy as np
 
-from blocks.support.angles import angle_difference
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
-from wfcontrol.wakes.model import Encounters, WakeModel
+from wfcontrol.wakes.model import WakeModel, reach_of
 from wfcontrol.wakes.pairs import WAKE_LENGTH, Pairs
+from wfcontrol.wakes.turbulent.elementary import cosine, sine
 
-THRUST, YAW, TURBULENCE, INFLOW, DRIFT = range(5)
+THRUST, MISALIGNMENT, TURBULENCE, INFLOW, DRIFT, COURSE, _EAST, _NORTH = range(8)
 """What a parcel carries. INFLOW is its source's speed and DRIFT its own sideways speed, as
-fractions of the mean wind and of its own forward speed."""
+fractions of the mean wind and of its own forward speed. COURSE is the direction (deg) of the wind
+at its source, and the last two are the sum of all the steps that this wind has made (m)."""
 
 _PARCELS_PER_DIAMETER = 8
 _DIAMETERS_BEYOND_FARM = 12  # for lidars and pictures
@@ -24,14 +25,27 @@ _SPARE_DEGREES = 2.0
 
 
 class Trail:
-    """A ring of parcels at equal spacing along the path of the mean wind, which all wakes share.
+    """For each rotor, a ring of parcels at equal spacing along the path of the mean wind.
 
     Spacing them by distance, not time, bounds the memory at any wind speed, and lets a pair of
     turbines find its parcel without a search.
+
+    Parameters
+    ----------
+    overtaken
+        How far the wakes have travelled while a turn of the wind travels a unit of distance; 0 if
+        the wind turns everywhere at once.
+
+    Attributes
+    ----------
+    shedding
+        (8, turbine): what the rotors shed now. The caller keeps it up to date, as far as COURSE.
+    pairs
+        Those that any parcel now in the air could join.
     """
 
-    def __init__(self, farm: Farm, wake: WakeModel, direction: float, shedding: Array) -> None:
-        self._wake, self._diameter = wake, farm.diameter
+    def __init__(self, farm: Farm, wake: WakeModel, direction: float, overtaken: float) -> None:
+        self._wake, self._diameter, self._overtaken = wake, np.array(farm.diameter), overtaken
         self._neighbours = Pairs.within_wake_length(farm)
         longest = np.hypot(*self._neighbours.gap.T) * farm.diameter[self._neighbours.source]
         self.spacing = float(farm.diameter.min()) / _PARCELS_PER_DIAMETER
@@ -40,109 +54,171 @@ class Trail:
             math.ceil(self.length / self.spacing) + _DIAMETERS_BEYOND_FARM * _PARCELS_PER_DIAMETER
         )
 
-        self._position, self._lead, self._head = np.zeros(2), 0.0, slots - 1
-        behind = self.spacing * np.arange(1 - slots, 1)
-        self._shed_at = np.outer(behind, wind_axes(direction)[0])
-        self._parcels = np.tile(shedding[:, None, :], (1, slots, 1))
-        self._last_shed = shedding
-        # For each parcel: the wind direction, and the largest drift and turbulence among turbines.
-        self._extremes = np.tile(_extremes(direction, shedding), (slots, 1))
+        self._lead, self._head = 0.0, slots - 1
+        self.shedding, self._last = np.zeros((2, 8, len(farm)))
+        self.shedding[COURSE] = direction
+        self._parcels = np.zeros((len(farm), slots, COURSE))
+        # Apart from the parcels, since most pairs need only this. The last slot is for now.
+        behind = self.spacing * np.append(np.arange(1 - slots, 1), 0)
+        self._paths = np.tile(np.outer(behind, wind_axes(direction)[0]), (len(farm), 1, 1))
+        # For each slot, and last for now: the least and the largest course among the turbines,
+        # and the largest drift and turbulence. `_allowed` is what `pairs` was chosen for.
+        self._extremes, self._allowed = np.zeros((slots + 1, 4)), np.zeros(4)
+        self._extremes[:, :2] = direction
+        self.fill()
+
+    def fill(self) -> None:
+        """Give every parcel what is shed now, without its drift, as after a long steady wind."""
+        self._last[:], self._parcels[..., :DRIFT] = self.shedding, self.shedding.T[:, None, :DRIFT]
+        self._extremes[:, 3] = self.shedding[TURBULENCE].max()
         self._choose_pairs()
 
-    def fill(self, shedding: Array) -> None:
-        """Give every parcel these values, without its drift, as after a long steady wind."""
-        self._parcels[:], self._last_shed = shedding[:, None, :], shedding
-        self._parcels[..., DRIFT] = 0.0
-        self._extremes[:, 2] = shedding[:, TURBULENCE].max()
-        self._choose_pairs()
-
-    def advance(self, distance: float, direction: float, shedding: Array) -> None:
-        """Carry the parcels `distance` (m) downwind; the rotors are `shedding` (turbine, 5)."""
-        step = distance * wind_axes(direction)[0]
-        due = np.arange(self.spacing - self._lead, distance, self.spacing)
-        for share in due[-len(self._shed_at) :] / distance if len(due) else ():
-            self._head = (self._head + 1) % len(self._shed_at)
-            self._shed_at[self._head] = self._position + share * step
-            self._parcels[:, self._head] = self._last_shed + share * (shedding - self._last_shed)
-            self._extremes[self._head] = _extremes(direction, self._parcels[:, self._head])
-        self._lead += distance - self.spacing * len(due)
-        self._position, self._last_shed = self._position + step, shedding
-
-        heading, drift, turbulence = _extremes(direction, shedding)
-        turned = abs(float(angle_difference(heading, self._direction)))
-        if turned > self._turn or drift > self._drift or turbulence > self._turbulence:
-            self._choose_pairs(heading, drift, turbulence)
-
-    def encounters(self, pairs: Pairs, meander_length: float) -> tuple[Encounters, Array]:
-        """What each of `pairs` meets now, and the INFLOW of its source.
-
-        A parcel drifts straight at first and at random beyond `meander_length` (m).
-        """
-        ring = self._shed_at, self._parcels, self._head, self._lead, self.spacing
-        met = _meet(pairs.source, pairs.gap, self._diameter, self._position, *ring, meander_length)
-        distance, offset, thrust, yaw, turbulence, inflow = met
-        return Encounters(
-            distance, offset, pairs.rise, pairs.radius, thrust, yaw, turbulence
-        ), inflow
-
-    def _choose_pairs(self, *newest: float) -> None:
-        """Keep the pairs that any parcel now in the air could join, with room to spare."""
-        heading, drift, turbulence = np.vstack([self._extremes, newest or self._extremes[-1]]).T
-        turns = angle_difference(heading, heading[-1])
-        self._direction = heading[-1] + (turns.max() + turns.min()) / 2
-        self._turn = np.ptp(turns) / 2 + _SPARE_DEGREES
-        self._drift, self._turbulence = 1.1 * drift.max(), 1.2 * turbulence.max()
-        spread = self._turn + math.degrees(math.asin(min(self._drift, 1.0)))
-        self.pairs = self._neighbours.in_reach(
-            self._wake, self._direction, spread, self._turbulence
+    def advance(self, distance: float) -> None:
+        """Carry the parcels `distance` (m) downwind."""
+        arrays = self._parcels, self._paths, self.shedding, self._last, self._extremes
+        self._head, self._lead, beyond = _carry(
+            *arrays, self._allowed, self._head, self._lead, self.spacing, distance
         )
+        if beyond:
+            self._choose_pairs()
+
+    def encounters(self, meander_length: float, pairs: Pairs | None = None) -> tuple[Array, Array]:
+        """The wakes that come within reach of a rotor now, or of the targets of other `pairs`.
+
+        A parcel drifts straight at first and at random beyond `meander_length` (m). Returns the
+        fields of `Encounters` and the source's INFLOW as (8, encounter), and each one's target.
+        """
+        ends, geometry = self._chosen if pairs is None else _arrays(pairs, np.inf)
+        ring = self._parcels, self._paths, self._head, self._lead, self.spacing
+        return _meet(ends, geometry, self._diameter, *ring, self._overtaken, meander_length)
+
+    def _choose_pairs(self) -> None:
+        """With room to spare, so that this is seldom needed."""
+        least = self._extremes[:, 0].min() - _SPARE_DEGREES
+        most, drift, turbulence = self._extremes[:, 1:].max(axis=0) * [1, 1.1, 1.2]
+        most += _SPARE_DEGREES
+        self._allowed[:] = least, most, drift, turbulence
+        spread = (most - least) / 2 + math.degrees(math.asin(min(drift, 1.0)))
+        self.pairs = self._neighbours.in_reach(self._wake, (least + most) / 2, spread, turbulence)
+        reach = reach_of(self._wake, np.hypot(*self.pairs.gap.T), turbulence)
+        self._chosen = _arrays(self.pairs, reach)
 
 
-def _extremes(direction: float, shedding: Array) -> tuple[float, float, float]:
-    return direction, np.abs(shedding[:, DRIFT]).max(), shedding[:, TURBULENCE].max()
+def _arrays(pairs: Pairs, reach: Array | float) -> tuple[Array, Array]:
+    geometry = [
+        *pairs.gap.T,
+        pairs.rise,
+        pairs.radius,
+        reach + pairs.radius,
+        np.hypot(*pairs.gap.T),
+    ]
+    return np.column_stack([pairs.source, pairs.target]), np.column_stack(geometry)
 
 
 @compiled
-def _find(
-    travelled: float, head: int, lead: float, spacing: float, slots: int
-) -> tuple[int, int, float]:
-    """The parcels on either side of a travelled distance, and the weight of the older one."""
-    back = min(max((travelled - lead) / spacing, 0.0), slots - 2.0)
+def _carry(
+    parcels: Array,
+    paths: Array,
+    shedding: Array,
+    last: Array,
+    extremes: Array,
+    allowed: Array,
+    head: int,
+    lead: float,
+    spacing: float,
+    distance: float,
+) -> tuple[int, float, bool]:
+    """Returns the newest slot, how far it has gone, and whether it passes what is `allowed`."""
+    turbines, slots, _ = parcels.shape
+    least, most, drift, turbulence = np.inf, -np.inf, 0.0, 0.0
+    for i in range(turbines):
+        course = shedding[COURSE, i]
+        shedding[_EAST, i] -= distance * sine(course / 360)
+        shedding[_NORTH, i] -= distance * cosine(course / 360)
+        paths[i, slots, 0], paths[i, slots, 1] = shedding[_EAST, i], shedding[_NORTH, i]
+        least, most = min(least, course), max(most, course)
+        drift = max(drift, abs(shedding[DRIFT, i]), abs(last[DRIFT, i]))
+        turbulence = max(turbulence, shedding[TURBULENCE, i], last[TURBULENCE, i])
+    now = least, most, drift, turbulence
+
+    due = int((lead + distance) / spacing)
+    for parcel in range(max(due - slots, 0), due):
+        head, share = (head + 1) % slots, ((parcel + 1) * spacing - lead) / max(distance, 1e-12)
+        for i in range(turbines):
+            for k in range(COURSE):
+                parcels[i, head, k] = last[k, i] + share * (shedding[k, i] - last[k, i])
+            for k in (_EAST, _NORTH):
+                paths[i, head, k - _EAST] = last[k, i] + share * (shedding[k, i] - last[k, i])
+        extremes[head, 0] = min(least, extremes[slots, 0])
+        extremes[head, 1] = max(most, extremes[slots, 1])
+        extremes[head, 2], extremes[head, 3] = drift, turbulence
+    for k in range(4):
+        extremes[slots, k] = now[k]
+    for k in range(8):
+        for i in range(turbines):
+            last[k, i] = shedding[k, i]
+    within = allowed[0] <= least and most <= allowed[1] and drift <= allowed[2]
+    return head, lead + distance - due * spacing, not (within and turbulence <= allowed[3])
+
+
+@compiled
+def _find(back: float, head: int, slots: int) -> tuple[int, int, float]:
+    """The slots around a place `back` slots behind the newest, and the weight of the older one."""
+    back = min(max(back, 0.0), slots - 2.0)
     newer = head - int(back)
     newer += slots * (newer < 0)
     return newer, newer - 1 + slots * (newer == 0), back - int(back)
 
 
 @compiled
+def _find_on_path(gone: float, lead: float, head: int, slots: int) -> tuple[int, int, float]:
+    """Likewise for air that has `gone` so many slots, which may be newer than any parcel."""
+    if gone < lead:
+        return slots, head, gone / lead
+    return _find(gone - lead, head, slots)
+
+
+@compiled
 def _meet(
-    source: Array,
-    gap: Array,
+    ends: Array,
+    geometry: Array,
     diameter: Array,
-    position: Array,
-    shed_at: Array,
     parcels: Array,
+    paths: Array,
     head: int,
     lead: float,
     spacing: float,
+    overtaken: float,
     meander_length: float,
-) -> Array:
-    met = np.zeros((6, len(source)))
-    slots = len(shed_at)
-    for p in range(len(source)):
-        east, north, size = gap[p, 0], gap[p, 1], diameter[source[p]]
-        # The chord of the wind's path over the pair's separation tells where the wake points.
-        newer, older, w = _find(size * math.sqrt(east**2 + north**2), head, lead, spacing, slots)
-        dx = position[0] - (1 - w) * shed_at[newer, 0] - w * shed_at[older, 0]
-        dy = position[1] - (1 - w) * shed_at[newer, 1] - w * shed_at[older, 1]
-        chord = max(math.sqrt(dx**2 + dy**2), 1e-9)
-        along, across = (east * dx + north * dy) / chord, (north * dx - east * dy) / chord
+) -> tuple[Array, Array]:
+    met, target = np.empty((8, len(ends))), np.empty(len(ends), np.int64)
+    slots, count, per_metre = parcels.shape[1], 0, 1 / spacing
+    lead *= per_metre
+    for p in range(len(ends)):
+        i, east, north = ends[p, 0], geometry[p, 0], geometry[p, 1]
+        # A wake points along the mean of the winds that its parcel has met. Those passed the
+        # source after it was shed, but early enough to overtake it on its way.
+        apart = min(diameter[i] * per_metre * geometry[p, 5], slots - 2.0)
+        a, b, w = _find_on_path(overtaken * apart, lead, head, slots)
+        c, d, v = _find_on_path(apart, lead, head, slots)
+        dx = (1 - w) * paths[i, a, 0] + w * paths[i, b, 0]
+        dx -= (1 - v) * paths[i, c, 0] + v * paths[i, d, 0]
+        dy = (1 - w) * paths[i, a, 1] + w * paths[i, b, 1]
+        dy -= (1 - v) * paths[i, c, 1] + v * paths[i, d, 1]
+        scale = 1 / max(math.sqrt(dx**2 + dy**2), 1e-9)
+        along, across = (east * dx + north * dy) * scale, (north * dx - east * dy) * scale
         if along < 1e-6:
             continue
-        newer, older, w = _find(size * along, head, lead, spacing, slots)
-        a, b = parcels[source[p], newer], parcels[source[p], older]
-        drift = a[DRIFT] + w * (b[DRIFT] - a[DRIFT])
-        met[0, p] = along
-        met[1, p] = across - drift * along / math.sqrt(1 + size * along / meander_length)
-        for item in (THRUST, YAW, TURBULENCE, INFLOW):
-            met[2 + item, p] = a[item] + w * (b[item] - a[item])
-    return met
+        a, b, w = _find(diameter[i] * per_metre * along - lead, head, slots)
+        drift = parcels[i, a, DRIFT] + w * (parcels[i, b, DRIFT] - parcels[i, a, DRIFT])
+        offset = across - drift * along / math.sqrt(1 + diameter[i] * along / meander_length)
+        if abs(offset) > geometry[p, 4]:
+            continue
+        met[0, count], met[1, count] = along, offset
+        met[2, count], met[3, count] = geometry[p, 2], geometry[p, 3]
+        for k in range(DRIFT):
+            met[4 + k, count] = parcels[i, a, k] + w * (parcels[i, b, k] - parcels[i, a, k])
+        met[4 + MISALIGNMENT, count] *= math.pi / 180
+        target[count] = ends[p, 1]
+        count += 1
+    return met[:, :count].copy(), target[:count]

@@ -5,6 +5,8 @@ spectrum. Those across it follow a Cauchy distribution, whose Fourier transform 
 coherence of IEC 61400-1. A wave drifts with the mean wind, swells and fades over its eddy's
 turnover time, and is then drawn anew, along the wind of that moment. So the field has no box and
 no period, follows a turning wind, and costs the same for any duration.
+
+The slow wander of the direction is made likewise, from longer waves with a spectrum of 1 / f.
 """
 
 from __future__ import annotations
@@ -12,18 +14,26 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import j1
 
 from blocks.support.compiled import compiled
 from blocks.support.numbers import Array
-from wfcontrol.site.compass import wind_axes
 from wfcontrol.site.farm import Farm
+from wfcontrol.wakes.turbulent.elementary import cosine, over_disc, sine, uniform
 
-_WAVES = 256
+_WAVES = 256, 256, 64, 64  # of each component in turn
 _COHERENCE_DECAY, _COHERENCE_LENGTH = 12.0, 340.2  # IEC 61400-1 above 60 m
 
 STREAMWISE_LENGTH, LATERAL_LENGTH = 340.2, 113.4  # Kaimal's length scales there (m)
 LATERAL_INTENSITY = 0.8
+
+WANDER = math.inf
+"""In place of a length scale."""
+WANDER_WAVELENGTHS = 2160.0, 28800.0  # m; from 270 s to an hour at 8 m/s
+WANDER_DECAY_ALONG, _WANDER_DECAY_ACROSS = 2.0, 5.0
+"""The wander's coherence falls as exp(-decay x distance / wavelength)."""
+
+# A wave's vector (cycles per metre) and phase (cycles), and the share of its life that has passed.
+_EAST, _NORTH, _UP, _PHASE, _AGE, _TURNOVER, _AMPLITUDE, _COS, _SIN = range(9)
 
 
 class TurbulenceField:
@@ -34,117 +44,154 @@ class TurbulenceField:
     Parameters
     ----------
     lengths
-        Kaimal's length scale (m) of each component.
+        Kaimal's length scale (m) of each component, or `WANDER`.
     """
 
     def __init__(
         self, farm: Farm, lengths: Array, direction: float, rng: np.random.Generator
     ) -> None:
-        self._lengths, self._drifted = lengths, np.zeros(2)
-        self._hubs = np.column_stack([farm.positions, farm.hub_height])
-        self._radii, self._radius_of = np.unique(farm.diameter / 2, return_inverse=True)
-        self._resolved = 1 - (1 + 6 * lengths / farm.diameter.min()) ** (-2 / 3)
-        shape = len(lengths), _WAVES
-        self._wavevector = np.zeros((*shape, 3))
-        self._turnover, self._phase = np.zeros((2, *shape))
-        self._at_rotors = np.zeros((*shape, 2, len(farm)))
-        self._age = rng.random(shape)
-        # A stream for each wave, so that the field does not depend on the time step.
-        self._streams = rng.integers(2**64, size=shape, dtype=np.uint64)
-        self._draw(np.ones(shape, dtype=bool), direction)
+        counts = _WAVES[: len(lengths)]
+        self._first = np.cumsum([0, *counts])
+        self._at_rotors = np.zeros((len(lengths), len(farm)))
+        resolved = 1 - (1 + 6 * lengths / farm.diameter.min()) ** (-2 / 3)
+        self._waves = np.zeros((9, self._first[-1]))
+        self._waves[_AMPLITUDE] = np.repeat(2 * np.sqrt(resolved / counts), counts)
+        # A stream for each wave, so that the field does not depend on the time step. The ambient
+        # turbulence is drawn first, so that a seed gives the same with any further components.
+        sizes = sum(_WAVES[:2]), sum(_WAVES[2:])
+        drawn = [(rng.random(n), rng.integers(2**64, size=n, dtype=np.uint64)) for n in sizes]
+        ages, streams = map(np.concatenate, zip(*drawn, strict=True))
+        self._waves[_AGE] = ages[: self._first[-1]]
+        self._drifted = np.zeros(2)
+        rotors = np.vstack([farm.positions.T, farm.hub_height, farm.diameter / 2])
+        patterns = np.zeros((self._first[-1], 2, len(farm)))
+        spectra = np.array([lengths, resolved])
+        self._arrays = self._waves, streams, patterns, self._first, spectra, rotors.copy()
+        _draw_all(*self._arrays, float(direction))
+        self.advance(0.0, direction, np.zeros(len(lengths)))
 
-    def advance(self, distance: float, direction: float, decay: Array) -> None:
+    def advance(self, distance: float, direction: float, decay: Array) -> Array:
         """Drift `distance` (m) with the wind. `decay` is each component's intensity.
 
         An eddy of wavenumber k turns over in the time 1 / (k sigma). A life of twice that makes
         it the time in which the wave's correlation falls to 1 / e.
-        """
-        self._drifted += distance * wind_axes(direction)[0]
-        self._age += distance / 2 * decay[:, None] * self._turnover
-        while (spent := self._age >= 1).any():
-            overrun = (self._age[spent] - 1) / self._turnover[spent]
-            self._draw(spent, direction)
-            self._age[spent] = overrun * self._turnover[spent]
 
-    def at_rotors(self) -> Array:
-        """(component, turbine)."""
-        phase = self._phase - self._wavevector[..., :2] @ self._drifted
-        return _superpose(self._at_rotors, phase, self._age, self._resolved)
+        Returns the components at the rotors, as (component, turbine), until the next call.
+        """
+        _advance(*self._arrays, self._drifted, distance, float(direction), decay, self._at_rotors)
+        return self._at_rotors
 
     def at_points(self, points: Array) -> Array:
         """(component, point), without averaging, at (point, 3) metres from the farm's centre."""
-        phase = self._phase - self._wavevector[..., :2] @ self._drifted
-        amplitude = 2 * np.sqrt(self._resolved[:, None] / _WAVES) * np.sin(np.pi * self._age)
-        return np.einsum(
-            "cw,cwp->cp", amplitude, np.cos(self._wavevector @ points.T + phase[..., None])
-        )
+        return _at_points(self._waves, self._first, np.array(points.T, dtype=float, order="C"))
 
-    def _draw(self, chosen: Array, direction: float) -> None:
-        component, wave = np.nonzero(chosen)
-        stratum, size, bearing, phase = _uniform(self._streams, component, wave, 4)
-        length = self._lengths[component]
-        share = self._resolved[component] * (wave + stratum) / _WAVES
-        frequency = ((1 - share) ** -1.5 - 1) / (6 * length)  # cycles per metre
-        scale = _COHERENCE_DECAY * np.hypot(frequency, 0.12 / _COHERENCE_LENGTH)
-        along, across = 2 * np.pi * frequency, scale * np.sqrt((1 - size) ** -2 - 1) + 1e-12
 
+@compiled
+def _draw(
+    waves: Array,
+    streams: Array,
+    patterns: Array,
+    first: Array,
+    spectra: Array,
+    rotors: Array,
+    direction: float,
+    c: int,
+    w: int,
+) -> None:
+    """Draw wave w of component c, with its cosine and sine averaged over each rotor."""
+    length, resolved = spectra[0, c], spectra[1, c]
+    share = resolved * (w - first[c] + uniform(streams, w)) / (first[c + 1] - first[c])
+    if length == WANDER:
+        shortest, longest = WANDER_WAVELENGTHS
+        along = (longest / shortest) ** share / longest
+        scale, waves[_TURNOVER, w] = _WANDER_DECAY_ACROSS * along, along
+    else:
+        along = ((1 - share) ** -1.5 - 1) / (6 * length)
+        scale = _COHERENCE_DECAY * math.hypot(along, 0.12 / _COHERENCE_LENGTH)
         # Waves much longer than the length scale change no slower than the largest eddies.
-        self._turnover[chosen] = np.hypot(along, 1 / length)
-        self._phase[chosen] = 2 * np.pi * phase
-        over_disc = 2 * j1(across[:, None] * self._radii) / (across[:, None] * self._radii)
-        self._wavevector[chosen], self._at_rotors[chosen] = _place(
-            along, across, bearing, wind_axes(direction), self._hubs, over_disc, self._radius_of
-        )
+        waves[_TURNOVER, w] = math.hypot(math.tau * along, 1 / length)
+    across = scale * math.sqrt((1 - uniform(streams, w)) ** -2 - 1) / math.tau
+    bearing, waves[_PHASE, w] = uniform(streams, w), uniform(streams, w)
+    sideways, up = across * cosine(bearing), across * sine(bearing)
+    sin, cos = sine(direction / 360), cosine(direction / 360)
+    east, north = -along * sin + sideways * cos, -along * cos - sideways * sin
+    waves[_EAST, w], waves[_NORTH, w], waves[_UP, w] = east, north, up
+
+    radius, mean = 0.0, 1.0
+    for i in range(rotors.shape[1]):
+        if rotors[3, i] != radius:
+            radius = rotors[3, i]
+            mean = over_disc(math.tau * across * radius)
+        angle = east * rotors[0, i] + north * rotors[1, i] + up * rotors[2, i]
+        patterns[w, 0, i], patterns[w, 1, i] = mean * cosine(angle), mean * sine(angle)
 
 
 @compiled
-def _uniform(streams: Array, component: Array, wave: Array, count: int) -> Array:
-    """`count` numbers in [0, 1) from each chosen stream, by the SplitMix64 generator."""
-    numbers = np.empty((count, len(wave)))
-    for w in range(len(wave)):
-        for k in range(count):
-            streams[component[w], wave[w]] += np.uint64(0x9E3779B97F4A7C15)
-            z = streams[component[w], wave[w]]
-            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            numbers[k, w] = ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
-    return numbers
+def _draw_all(
+    waves: Array,
+    streams: Array,
+    patterns: Array,
+    first: Array,
+    spectra: Array,
+    rotors: Array,
+    direction: float,
+) -> None:
+    for c in range(len(first) - 1):
+        for w in range(first[c], first[c + 1]):
+            _draw(waves, streams, patterns, first, spectra, rotors, direction, c, w)
 
 
 @compiled
-def _place(
-    along: Array,
-    across: Array,
-    bearing: Array,
-    axes: Array,
-    hubs: Array,
-    over_disc: Array,
-    radius_of: Array,
-) -> tuple[Array, Array]:
-    """Each wave's vector on the map, and its cosine and sine averaged over each rotor."""
-    vector, at_rotors = np.empty((len(along), 3)), np.empty((len(along), 2, len(hubs)))
-    for w in range(len(along)):
-        sideways = across[w] * math.cos(2 * math.pi * bearing[w])
-        for axis in range(2):
-            vector[w, axis] = along[w] * axes[0, axis] + sideways * axes[1, axis]
-        vector[w, 2] = across[w] * math.sin(2 * math.pi * bearing[w])
-        for i in range(len(hubs)):
-            angle = (
-                vector[w, 0] * hubs[i, 0] + vector[w, 1] * hubs[i, 1] + vector[w, 2] * hubs[i, 2]
-            )
-            at_rotors[w, 0, i] = over_disc[w, radius_of[i]] * math.cos(angle)
-            at_rotors[w, 1, i] = over_disc[w, radius_of[i]] * math.sin(angle)
-    return vector, at_rotors
+def _advance(
+    waves: Array,
+    streams: Array,
+    patterns: Array,
+    first: Array,
+    spectra: Array,
+    rotors: Array,
+    drifted: Array,
+    distance: float,
+    direction: float,
+    decay: Array,
+    total: Array,
+) -> None:
+    drifted[0] -= distance * sine(direction / 360)
+    drifted[1] -= distance * cosine(direction / 360)
+    age, turnover = waves[_AGE], waves[_TURNOVER]
+    for c in range(len(total)):
+        ageing = distance / 2 * decay[c]
+        for w in range(first[c], first[c + 1]):
+            age[w] += ageing * turnover[w]
+            while age[w] >= 1:
+                overrun = (age[w] - 1) / turnover[w]
+                _draw(waves, streams, patterns, first, spectra, rotors, direction, c, w)
+                age[w] = overrun * turnover[w]
+    _swing(waves, drifted[0], drifted[1])
+    total[:] = 0.0
+    for c in range(len(total)):
+        for w in range(first[c], first[c + 1]):
+            cos, sin = waves[_COS, w], waves[_SIN, w]
+            for i in range(total.shape[1]):
+                total[c, i] += cos * patterns[w, 0, i] - sin * patterns[w, 1, i]
 
 
 @compiled
-def _superpose(at_rotors: Array, phase: Array, age: Array, resolved: Array) -> Array:
-    components, waves, _, turbines = at_rotors.shape
-    total = np.zeros((components, turbines))
-    for c in range(components):
-        for w in range(waves):
-            amplitude = 2 * math.sqrt(resolved[c] / waves) * math.sin(math.pi * age[c, w])
-            cos, sin = amplitude * math.cos(phase[c, w]), amplitude * math.sin(phase[c, w])
-            for i in range(turbines):
-                total[c, i] += cos * at_rotors[c, w, 0, i] - sin * at_rotors[c, w, 1, i]
+def _swing(waves: Array, east: float, north: float) -> None:
+    """Set each wave's value at the farm's centre, and that a quarter of a cycle on."""
+    for w in range(waves.shape[1]):
+        phase = waves[_PHASE, w] - waves[_EAST, w] * east - waves[_NORTH, w] * north
+        amplitude = waves[_AMPLITUDE, w] * sine(waves[_AGE, w] / 2)
+        waves[_COS, w], waves[_SIN, w] = amplitude * cosine(phase), amplitude * sine(phase)
+
+
+@compiled
+def _at_points(waves: Array, first: Array, points: Array) -> Array:
+    total = np.zeros((len(first) - 1, points.shape[1]))
+    for c in range(len(total)):
+        for w in range(first[c], first[c + 1]):
+            east, north, up = waves[_EAST, w], waves[_NORTH, w], waves[_UP, w]
+            cos, sin = waves[_COS, w], waves[_SIN, w]
+            for m in range(points.shape[1]):
+                angle = east * points[0, m] + north * points[1, m] + up * points[2, m]
+                total[c, m] += cos * cosine(angle) - sin * sine(angle)
     return total

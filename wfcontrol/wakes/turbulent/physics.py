@@ -1,0 +1,80 @@
+"""The parameters of the turbulent flow."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from blocks.support.errors import DesignError
+from blocks.support.numbers import positive
+from wfcontrol.wakes.model import Merge, WakeModel
+from wfcontrol.wakes.shapes.table import WAKE_MODELS, wake_model
+
+_FIELD_WANDER = 2.9  # deg, from python -m tests.validation.wander
+_WIDEST_WANDER = 30.0  # deg
+
+
+@dataclasses.dataclass(frozen=True)
+class FlowPhysics:
+    """The parameters of the flow in `TurbulentFarm`. The defaults come from LES.
+
+    Parameters
+    ----------
+    wake
+        The shape of one wake at an instant, which meandering spreads further: a `WakeModel`, or
+        "gaussian", "jensen" or "frandsen".
+    merge
+        Deficits add as "squares" or as a plain "sum".
+    wake_speed
+        How fast wakes travel, as a fraction of the mean wind.
+    added_turbulence, added_mixing
+        Intensities per unit of deficit: of the gusts that a wake brings to a rotor, and of all its
+        eddies, which speed up the recovery of that rotor's wake.
+    crossflow
+        The sideways speed in a yawed rotor's wake, over deficit x sin(yaw). Vanes read it, and it
+        carries the next wake along.
+    yaw_loss
+        Power goes as cos(misalignment) to this power.
+    eddy_decay
+        A factor on the rate at which eddies lose their shape; 0 is frozen turbulence.
+    gust_fading
+        A wake breaks up the ambient gusts. A rotor keeps exp(-(`gust_fading` x deficit)^2) of
+        them, and the wake's own eddies take the place of the rest.
+    meandering
+        The share of the cross-wind at a rotor that carries its wake aside.
+    wander
+        The standard deviation (deg) of the direction's wander over minutes, which the mean wind
+        does not hold. It dies away below a turbulence of 0.04.
+    travelling
+        Changes of the mean wind cross the farm with the flow. False makes them everywhere at once.
+    """
+
+    wake: WakeModel = dataclasses.field(default_factory=lambda: WAKE_MODELS["gaussian"])
+    merge: Merge = "squares"
+    wake_speed: float = 0.74
+    added_turbulence: float = 0.05
+    added_mixing: float = 0.3709
+    crossflow: float = 0.4702
+    yaw_loss: float = 2.15
+    eddy_decay: float = 1.0
+    gust_fading: float = 8.0
+    meandering: float = 0.5362
+    wander: float = 0.0
+    travelling: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "wake", wake_model(self.wake))
+        for each in dataclasses.fields(self):
+            if each.type == "float":
+                positive(getattr(self, each.name), each.name, or_zero=each.name != "wake_speed")
+        if self.merge not in ("sum", "squares"):
+            raise DesignError(f"merge is 'sum' or 'squares', not {self.merge!r}")
+        if self.wander > _WIDEST_WANDER:
+            raise DesignError(f"wander is at most {_WIDEST_WANDER:g} degrees, not {self.wander:g}")
+        if self.travelling not in (True, False):
+            raise DesignError(f"travelling is True or False, not {self.travelling!r}")
+
+    @classmethod
+    def field(cls, **changes: Any) -> FlowPhysics:
+        """The defaults, with the wander that is measured in the field, and any other `changes`."""
+        return cls(**{"wander": _FIELD_WANDER, **changes})
