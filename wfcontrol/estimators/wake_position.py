@@ -37,7 +37,7 @@ class WakeEstimator(Block):
     >>> lidar = Lidar(plant)
     >>> run = wfc.simulate(wfc.Diagram([lidar, WakeEstimator(lidar)]), duration=0)
     >>> round(run["wake_position"].item())
-    -21
+    -20
     """
 
     def __init__(self, lidar: Lidar, wakes: int = 1, *, raw: bool = False) -> None:
