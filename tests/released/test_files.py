@@ -76,7 +76,7 @@ def test_a_result_is_exported(name):
 
 def test_a_sweep_goes_on_in_its_folder_and_loses_nothing():
     before, stored = stored_bytes("sweep"), xr.load_dataset("sweep/sweep.nc")
-    resumed = wfc.sweep("power-tracking", out="sweep", **SWEEP, **OLD_GAINS)
+    resumed = wfc.sweep("power-tracking", out="sweep", plant="turbulent", **SWEEP, **OLD_GAINS)
     # It runs anew, on wakes that have been fitted again since.
     assert_allclose(resumed["mean_power_w"], stored["mean_power_w"], rtol=0.1)
     assert before.items() <= stored_bytes("sweep").items()
@@ -101,6 +101,7 @@ def test_a_study_from_before_a_setting_has_the_value_that_held_then():
 def test_a_study_repeats_the_signals_and_the_free_wind_of_its_stored_runs(study):
     """So the random streams are kept too. One runs from its file, with a user's controller."""
     extent = ["--duration", 60, "--seeds", 1]
+    extent += ["--set", "plant=turbulent"]
     options = [study, *FOLDERS[study], *extent] if study in FOLDERS else ["own.yaml"]
     options += [word for setting in UPGRADE_STEPS.get(study, []) for word in ("--set", setting)]
     command_line("sweep", *options, "--over", "analysis=false", "--out", "again", "--workers", 1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.released.interface import breaks, interface
+from tests.released.interface import STUDIES, breaks, interface
 
 RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
 
@@ -19,6 +19,7 @@ CHANGED_DEFAULTS = {
     f"FlowPhysics.__init__({name})": "Set anew from LES, with gusts that fade in wakes"
     for name in ("added_turbulence", "added_mixing", "crossflow")
 }
+CHANGED_DEFAULTS |= {f"{name} --set plant": "The simple plant flatters" for name in STUDIES}
 
 
 def test_names_signatures_members_and_flags_are_kept():

@@ -122,7 +122,7 @@ def test_a_held_failure_counts_once():
         ("run", "STUDY"),
         ("run none.yaml", "no such file"),
         ("run twice.yaml", "line 3: 'study' is given twice"),
-        ("run newer.yaml", "format_version 2"),
+        ("run newer.yaml", "format_version 3"),
         ("run power-tracking --sedes 2", "--seeds"),
         ("run power-tracking --seeds 0", "seeds"),
         ("run power-tracking --duration nan", "duration"),
@@ -144,7 +144,7 @@ def test_a_held_failure_counts_once():
 def test_a_mistake_gets_one_line_and_status_2(arguments, cause, capsys):
     Path("short.csv").write_text("time,signal,speed\n0,0,8\n10,1,8")
     Path("twice.yaml").write_text("format_version: 1\nstudy: a\nstudy: b")
-    Path("newer.yaml").write_text("format_version: 2\nstudy: power-tracking")
+    Path("newer.yaml").write_text("format_version: 3\nstudy: power-tracking")
     assert main(arguments.split()) == 2
     printed = capsys.readouterr()
     assert (printed.out, printed.err.count("\n")) == ("", 1)

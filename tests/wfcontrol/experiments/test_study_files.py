@@ -63,6 +63,20 @@ def test_a_written_study_is_the_built_in_one_also_with_its_comments_removed(name
         assert (request.controllers, request.seeds) == (usual.controllers, usual.seeds)
 
 
+@pytest.mark.parametrize(
+    ("text", "given", "plant"),
+    [
+        ("format_version: 1", {}, "turbulent"),
+        ("format_version: 1\nplant: steady", {}, "steady"),
+        ("format_version: 1", {"plant": "field"}, "field"),
+        ("format_version: 2", {}, "field"),
+    ],
+)
+def test_a_file_of_format_1_keeps_the_plant_that_it_had(text, given, plant):
+    Path("study.yaml").write_text(f"{text}\nstudy: power-tracking")
+    assert make_request("study.yaml", given).study.settings.plant == plant
+
+
 def test_a_file_names_its_own_controller_and_plant(capsys):
     own = "controllers: [mine.py:Equal, {name: less, block: mine:Equal, share: 0.5}]\n"
     assert run(SMALL + own + "plant: mine.py:NoWakes", "--set", "less.share=0.9", "--json") == 0

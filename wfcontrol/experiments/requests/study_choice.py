@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from blocks.support.errors import DataError, suggestion
 from blocks.support.importing import anchored, import_object, is_import_path
-from wfcontrol.experiments.requests.study_file import read_study_file
+from wfcontrol.experiments.requests.study_file import read_study_file, upgraded
 from wfcontrol.experiments.source_files import forget_edited, watch
 from wfcontrol.io.yaml_file import key_lines
 from wfcontrol.studies.interface.mistakes import checked_class
@@ -36,11 +36,12 @@ def choose_study(study: StudyLike) -> Choice:
     if name in STUDIES or is_import_path(name) or not is_file:
         name = anchored(name, Path())
         return Choice(study_named(name), None if name in STUDIES else name, None, {})
-    name, written = read_study_file(file)
+    name, written, version = read_study_file(file)
     try:
-        return Choice(study_named(name), None if name in STUDIES else name, file, written)
+        kind = study_named(name)
     except DataError as error:
         raise at_line(error, file, "study") from error.__cause__
+    return Choice(kind, None if name in STUDIES else name, file, upgraded(written, version, kind))
 
 
 def study_named(name: str) -> type[Study]:

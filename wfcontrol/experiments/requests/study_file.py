@@ -19,7 +19,8 @@ from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.yaml_file import read_yaml
 from wfcontrol.studies.interface.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FIRST_PLANT = "turbulent"  # of a file of format 1 that names none
 
 _HEAD = """\
 # {summary}
@@ -75,14 +76,15 @@ def study_template(study: type[Study], name: str) -> str:
     return head + "\n".join([*lines, ""])
 
 
-def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
-    """The name or import path of the study that the file runs, and its options. Imports nothing."""
+def read_study_file(path: Path) -> tuple[str, dict[str, Any], int]:
+    """The name or import path of the file's study, its options and its format. Imports nothing."""
     options = read_yaml(path)
     if not isinstance(options, dict) or "study" not in options:
         raise DataError(f"{path} must name its study, as in 'study: power-tracking'")
-    if str(version := options.pop("format_version", None)) != str(FORMAT_VERSION):
+    if str(version := options.pop("format_version", None)) not in ("1", str(FORMAT_VERSION)):
         problem = "has no format_version" if version is None else f"has format_version {version}"
-        raise DataError(f"{path} {problem}; this release reads 'format_version: {FORMAT_VERSION}'")
+        known = f"'format_version: {FORMAT_VERSION}', and 1"
+        raise DataError(f"{path} {problem}; this release reads {known}")
     study = anchored(str(options.pop("study")), path.parent)
     options = {str(key): value for key, value in options.items() if value is not None}
     for key in options.keys() & FILES:
@@ -90,7 +92,14 @@ def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
             options[key] = path.parent / str(options[key])
     for key in options.keys() & {"plant", "controllers"}:
         options[key] = _beside(options[key], path.parent)
-    return study, options
+    return study, options, int(version)
+
+
+def upgraded(options: dict[str, Any], version: int, study: type[Study]) -> dict[str, Any]:
+    """The options that mean today what these meant in a file of that format."""
+    if version == 1 and study.Settings.model_fields["plant"].default == "field":
+        return {"plant": _FIRST_PLANT, **options}
+    return options
 
 
 def _beside(value: Any, folder: Path) -> Any:

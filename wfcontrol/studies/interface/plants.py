@@ -42,10 +42,17 @@ def _floridyn(farm: Farm, wind: Wind, dt: float, **options: Any) -> FLORIDyn:
 
 
 PLANTS = {
+    "field": PlantKind(
+        "TurbulentFarm.field",
+        TurbulentFarm.field,
+        "an engineering model with rotors, towers, and the sensors and delays of a real farm",
+        draws_flow=True,
+        takes_blade_loads=True,
+    ),
     "turbulent": PlantKind(
         "TurbulentFarm",
         TurbulentFarm,
-        "an engineering model that stands in for large-eddy simulation",
+        "an engineering model with simple turbines and sensors",
         draws_flow=True,
         takes_blade_loads=True,
     ),

@@ -20,7 +20,7 @@ class StudySettings(ReadingSettings):
     direction: float = Field(270.0, description="Where the wind comes from (deg)")
     turbulence: float = Field(0.06, ge=0, le=0.5, description="Turbulence intensity (fraction)")
     plant: Annotated[str, AfterValidator(check_plant_name)] = Field(
-        "turbulent", description=f"{', '.join(PLANTS)}, or file.py:Class"
+        "field", description=f"{', '.join(PLANTS)}, or file.py:Class"
     )
     analysis: bool = Field(True, description="Put the linear analysis in the report")
 
