@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blocks.diagram import drawing
+from blocks.diagram.drawing.graph import mermaid
+from blocks.diagram.drawing.picture import draw, laid_out
 from blocks.diagram.linearize import Linearization, linearize_at, reach
 from blocks.diagram.names import with_unique_names
 from blocks.diagram.preview import connect_trajectories
@@ -184,12 +185,20 @@ class Diagram(Block):
         return to_control(self._program, inputs, self.outputs, seed, self.name)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the blocks and their signals."""
-        return drawing.draw(self.blocks, self.inputs, ax)
+        """Draw the blocks from left to right, with feedback underneath.
+
+        More than 16 blocks or 30 wires are drawn as an N-squared chart.
+
+        Parameters
+        ----------
+        ax
+            By default those of a new figure, sized for the text.
+        """
+        return draw(laid_out(self.blocks, self.inputs), ax)
 
     def to_mermaid(self) -> str:
         """The drawing as the text of a Mermaid flowchart."""
-        return drawing.mermaid(self.blocks, self.inputs)
+        return mermaid(self.blocks, self.inputs)
 
     def __getitem__(self, name: str) -> Block:
         blocks = {block.name: block for block in self.blocks}
@@ -229,7 +238,7 @@ class Diagram(Block):
     def _repr_html_(self) -> str:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=drawing.drawing_size(self.blocks, self.inputs))
+        figure = Figure(figsize=laid_out(self.blocks, self.inputs).size)
         self.plot(figure.add_axes((0, 0, 1, 1)))
         picture, width = embedded(figure)
         return f'<img alt="Block diagram" width="{width}" src="data:image/png;base64,{picture}">'

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from blocks.diagram.diagram import Diagram
-from blocks.diagram.drawing import drawing_size
+from blocks.diagram.drawing.picture import draw, laid_out
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,11 +52,10 @@ def farm_power_section(runs: Mapping[str, xr.Dataset], seed: int) -> Section:
 
 
 def diagram_section(controller: str, diagram: Diagram) -> Section:
-    width, height = drawing_size(diagram.blocks, diagram.inputs)
-    figure = page_figure(height, width, layout=None)
-    diagram.plot(figure.add_axes((0, 0, 1, 1)))
-    caption = "Signals above the diagonal run forward, and those below it feed back."
-    return Section(f"Block diagram: {controller}", caption, figure)
+    sheet = laid_out(diagram.blocks, diagram.inputs)
+    figure = page_figure(*sheet.size[::-1], layout=None)
+    draw(sheet, figure.add_axes((0, 0, 1, 1)))
+    return Section(f"Block diagram: {controller}", sheet.caption, figure)
 
 
 def legend_on_top(figure: Figure, labelled: Axes, axes: list[Axes]) -> None:
