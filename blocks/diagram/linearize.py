@@ -24,6 +24,7 @@ from blocks.interface.port import Port
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel, as_model
 from blocks.linear.resampling import resample
+from blocks.linear.transfer import Transfer
 from blocks.support.display import Tabular
 from blocks.support.errors import DesignError, require_known
 from blocks.support.numbers import Array, positive
@@ -119,6 +120,27 @@ class Linearization(Tabular):
             reads the same command then does not see the error, as with a faulty actuator.
         """
         return self._parts.loop_at(signal, command, measurement, into)
+
+    def transfer(self, start: str, end: str) -> Transfer:
+        """The path from what is added to one signal to another, with every loop closed.
+
+        Unlike `system` it keeps each signal's own rate, so its frequency response holds up to the
+        Nyquist frequency of `start`, however slow the other blocks are.
+
+        Parameters
+        ----------
+        start, end
+            A signal, or one element as "u[1]". `start` may be a source.
+
+        Examples
+        --------
+        >>> from blocks import Diagram, Gain, Source, Sum, Delay
+        >>> blocks = [Source("r", 0.0), Sum(["r", "-y"], "e"), Gain("e", "u", 0.25)]
+        >>> linear = Diagram([*blocks, Delay("u", "y", 1, dt=1)]).linearize()
+        >>> linear.transfer("r", "y").at(0.0).real.round(3)
+        array([[[0.2]]])
+        """
+        return self._parts.transfer(start, end)
 
 
 def linearize_at(

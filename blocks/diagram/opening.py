@@ -44,6 +44,23 @@ class LinearDiagram:
         taps = [tap if wire == whole else self._tap(wire, None) for wire in wires]
         return Loop._closed(T, partial(self._halves, taps, *names))
 
+    def transfer(self, start: str, end: str) -> Transfer:
+        first, last = self._element(start)[0], self._element(end)[0]
+        if first == last:
+            raise DesignError(f"Both ends are '{first}'. The loop through a wire is loop_at(wire).")
+        taps = [self._source_tap(first) or self._tap(first, None), self._tap(last, None)]
+        return self._between(self._paths(taps), end, start).pruned()
+
+    def _source_tap(self, signal: str) -> Tap | None:
+        """For a signal that no linear block emits but some read: a source, or an input."""
+        if any(signal == n.signals[port] for n in self.nodes for port in n.phases[0].rows):
+            return None
+        ticks = 1
+        for node in self.program.nodes:
+            if any(node.signals[port.name] == signal for port in node.block.outputs):
+                ticks = self.program.ticks(node)
+        return Tap(signal, self.program.signals[signal].length, ticks)
+
     def _element(self, name: str) -> tuple[str, Sequence[int]]:
         """The wire and the channels that "u" or "u[1]" stands for."""
         match = None if name in self.program.signals else re.fullmatch(r"(.+)\[(.*)\]", str(name))

@@ -64,7 +64,7 @@ def lift(
 
     Every block is due at the first tick, so held outputs need no states of their own.
     """
-    frame = math.lcm(*(node.ticks * len(node.phases) for node in nodes))
+    frame = math.lcm(*(n.ticks * len(n.phases) for n in nodes), *(tap.ticks for tap in taps))
     if frame > _MOST_TICKS:
         raise DesignError(f"The blocks' periods repeat only every {frame} ticks: too many to lift")
     sizes = [node.phases[0].order for node in nodes] + list(inputs.values())
@@ -103,7 +103,8 @@ def lift(
                 signals[nodes[index].signals[port]] = signal
         first = first or dict(signals)
         for tap in taps:
-            tapped[tap.signal] += [signals[tap.signal]] * (tick % tap.ticks == 0)
+            wire = signals.get(tap.signal, sparse.csr_array((tap.size, width)))
+            tapped[tap.signal] += [wire] * (tick % tap.ticks == 0)
         for index, model in due.items():
             u = stacked_inputs(nodes[index], model, tick)
             states[index] = model.A @ states[index] + model.B @ u

@@ -11,6 +11,7 @@ from blocks import (
     Delay,
     DesignError,
     Diagram,
+    Gain,
     IntervalMean,
     Linear,
     LowPass,
@@ -117,3 +118,16 @@ def test_a_block_without_an_honest_form_is_refused_by_name_unless_given_a_model(
 def test_a_saturated_element_passes_nothing():
     loop = Diagram([Source("u", [0, 5]), Saturation("u", "y", -1, 1)], dt=1)
     np.testing.assert_array_equal(loop.linearize().system.D, [[1, 0], [0, 0]])
+
+
+def test_a_transfer_from_a_source_keeps_its_rate_beside_a_slow_block():
+    plant = control.ss(0.8, 0.2, 1, 0, dt=1)
+    blocks = [Source("r", 0.0), Sum(["r", "-y"], "e"), Gain("e", "u", 2.0), Linear(plant)]
+    slow = Linear(control.ss(0.5, 1, 1, 0, dt=20, inputs="y", outputs="log"))
+    linear, frequencies = Diagram([*blocks, slow]).linearize(), np.array([0.01, 0.5, 3.0])
+    assert linear.dt == 20
+    for start, closed in {"r": (2 * plant).feedback(), "u": plant.feedback(2)}.items():
+        found = linear.transfer(start, "y").at(frequencies).ravel()
+        np.testing.assert_allclose(found, closed(np.exp(1j * frequencies)))
+    with pytest.raises(DesignError, match="loop_at"):
+        linear.transfer("y", "y")
