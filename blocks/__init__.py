@@ -8,9 +8,15 @@ from blocks.analysis.response import FrequencyResponse, GangOfFour, frequency_re
 from blocks.analysis.robustness import Robustness, robustness
 from blocks.analysis.steps.figures import StepInfo
 from blocks.analysis.transient import PolesAndZeros, StepResponse, poles_and_zeros, step_response
+from blocks.analysis.uncertainty.mu import Mu, mu
+from blocks.analysis.uncertainty.verdict import RobustVerdict, robust_performance, robust_stability
 from blocks.design.identification.experiment import Identification
 from blocks.design.identification.identify import identify
 from blocks.design.identification.subspace import identify_subspace
+from blocks.design.robust.coprime import nu_gap
+from blocks.design.robust.cover import Cover, cover
+from blocks.design.robust.loopsyn import LoopShapingDesign, loopsyn
+from blocks.design.robust.musyn import MuDesign, musyn
 from blocks.design.synthesis.hinf import HInfinityDesign, hinfsyn
 from blocks.design.synthesis.lqr import LQG, LQR
 from blocks.design.synthesis.mixsyn import MixedSensitivityDesign, mixsyn
@@ -44,8 +50,11 @@ from blocks.library.mpc.nonlinear import NonlinearMPC
 from blocks.library.mpc.plan import Plan
 from blocks.library.mpc.status import SolverStatus
 from blocks.library.pid import PID
+from blocks.library.scheduled import ScheduledController
+from blocks.library.smith import SmithPredictor
 from blocks.library.sources import Noise, Source, Step
 from blocks.library.static import DeadBand, Gain, Saturation, Sum
+from blocks.library.uncertain import Uncertain
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel
 from blocks.linear.model_file import load_model
@@ -61,6 +70,7 @@ __all__ = [
     "PID",
     "Balanced",
     "Block",
+    "Cover",
     "Coverage",
     "Crossing",
     "DataError",
@@ -83,12 +93,15 @@ __all__ = [
     "Linearization",
     "Localization",
     "Loop",
+    "LoopShapingDesign",
     "LoopTuning",
     "LowPass",
     "Margins",
     "MeasuredResponse",
     "MixedSensitivityDesign",
     "MovingAverage",
+    "Mu",
+    "MuDesign",
     "Noise",
     "NoiseFactor",
     "NonlinearMPC",
@@ -97,11 +110,14 @@ __all__ = [
     "PolesAndZeros",
     "Port",
     "RateLimit",
+    "RobustVerdict",
     "Robustness",
     "Run",
     "Saturation",
+    "ScheduledController",
     "Shapes",
     "SimulationError",
+    "SmithPredictor",
     "SolverStatus",
     "Source",
     "StateRank",
@@ -113,24 +129,32 @@ __all__ = [
     "Transfer",
     "Tunable",
     "Tuning",
+    "Uncertain",
     "WiringError",
     "angle_difference",
     "block",
     "circular_mean",
     "controllability",
+    "cover",
     "frequency_response",
     "gang_of_four",
     "hinfsyn",
     "identify",
     "identify_subspace",
     "load_model",
+    "loopsyn",
     "margins",
     "measure_response",
     "mixsyn",
+    "mu",
+    "musyn",
+    "nu_gap",
     "observability",
     "poles_and_zeros",
     "reduce",
     "resample",
+    "robust_performance",
+    "robust_stability",
     "robustness",
     "roll_off_weight",
     "sensitivity_weight",

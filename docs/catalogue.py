@@ -39,6 +39,8 @@ def instances() -> list[wfc.Block]:
         *(kind("u", "y", 1, dt=1) for kind in (wfc.Delay, wfc.RateLimit, wfc.LowPass)),
         *(kind("u", "y", 1, dt=1) for kind in (wfc.MovingAverage, wfc.IntervalMean)),
         *(wfc.Linear(system), wfc.PID("error", "u", dt=1), wfc.LinearController(system)),
+        wfc.ScheduledController({6: system, 12: system}, by="speed"),
+        *(wfc.SmithPredictor(system, 3), wfc.Uncertain("u", "y", gain=(1, 2))),
         *(wfc.KalmanFilter(system, 1, 1), wfc.EnsembleKalmanFilter(system, 1, 1)),
         wfc.MPC(system, 10, weights={"y": 1}),
         wfc.NonlinearMPC(lambda y: sum, "u", 10, dt=1),

@@ -25,6 +25,13 @@ class LinearDiagram:
     def loop_at(
         self, signal: str, command: str | None, measurement: str | None, into: str | None
     ) -> Loop:
+        loop = self._loop(signal, command, measurement, into)
+        loop._origin = self, signal, into
+        return loop
+
+    def _loop(
+        self, signal: str, command: str | None, measurement: str | None, into: str | None
+    ) -> Loop:
         whole = self._element(signal)[0]
         tap = self._tap(whole, into)
         T = self._between(self._paths([tap]), signal, signal).negated().pruned()

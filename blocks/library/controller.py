@@ -109,16 +109,22 @@ class LinearController(Block):
         u = self.model.stack(inputs)
         return np.where(np.isnan(u), self.model.u0, u)
 
+    def _base(self, inputs: Signals) -> Array | float:
+        return inputs[self._feedforward] if self._feedforward else 0.0
+
+    def _is_on(self, inputs: Signals) -> bool:
+        return not self._enabled or bool(inputs[self._enabled][0] > 0.5)
+
+    def _limited(self, out: Array, last: Array) -> Array:
+        out = np.fmax(np.fmin(out, last + self._largest_move), last - self._largest_move)
+        return np.clip(out, self._lower, self._upper)
+
     def _commands(self, state: Any, inputs: Signals) -> tuple[Array, Array, Array, bool]:
         """The stacked inputs, what the controller wants, what is put out, and whether it is on."""
         x, offset, last = state
-        u = self._read(inputs)
-        base = inputs[self._feedforward] if self._feedforward else 0.0
+        u, base, on = self._read(inputs), self._base(inputs), self._is_on(inputs)
         wanted = self.model.observe(x, u) + base
-        on = not self._enabled or inputs[self._enabled][0] > 0.5
-        out = wanted + offset if on else self.model.y0 + base
-        out = np.fmax(np.fmin(out, last + self._largest_move), last - self._largest_move)
-        return u, wanted, np.clip(out, self._lower, self._upper), on
+        return u, wanted, self._limited(wanted + offset if on else self.model.y0 + base, last), on
 
     def output(self, state: Any, inputs: Signals, time: float) -> Outputs:
         out = self._commands(state, inputs)[2]
@@ -129,12 +135,13 @@ class LinearController(Block):
         x = self.model.next_state(state[0], u) + self._tracking @ (out - wanted - on * state[1])
         if on:
             return x, self._fade * state[1], out
-        base = inputs[self._feedforward] if self._feedforward else 0.0
-        return x, out - base - self.model.observe(x, u), out
+        return x, out - self._base(inputs) - self.model.observe(x, u), out
 
     def linear_form(self, state: Any, inputs: Signals, time: float) -> LinearModel:
         """The controller switched on and within its limits."""
-        model = self.model
+        return self._with_feedforward(self.model)
+
+    def _with_feedforward(self, model: LinearModel) -> LinearModel:
         if not self._feedforward:
             return model
         size = len(model.y0)

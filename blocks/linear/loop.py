@@ -49,6 +49,8 @@ class Loop:
     array([[[0.707]]])
     """
 
+    _origin: tuple[Any, str, str | None] | None = None  # The diagram, the wire and its reader.
+
     def __init__(self, plant: Any, controller: Any = None, *, delay: float = 0.0) -> None:
         self._halves: Callable[[], tuple[Transfer, Transfer]] | None = None
         delay = positive(delay, "The delay", or_zero=True)

@@ -222,6 +222,25 @@ def even_scales(A: Array, B: Array, C: Array) -> Array:
     return scale
 
 
+def osborne_scales(M: Array) -> Array:
+    """For each square matrix, the diagonal of the D that makes D M D^-1 least in squares."""
+    if M.shape[1] == 1:
+        return np.ones((len(M), 1))
+    coupling = np.abs(M) ** 2 * (1 - np.eye(M.shape[1]))
+    # One-way coupling would scale without end. The floor is from the diagonal, which has no units.
+    own = np.abs(M.diagonal(axis1=1, axis2=2)).max(axis=1)[:, None, None] ** 2
+    coupling += (1e-40 * own + 1e-100) * (1 - np.eye(M.shape[1]))
+    scale = np.ones((*M.shape[:2], 1))
+    for _ in range(30):
+        last = scale
+        scale = np.sqrt(
+            scale * np.sqrt((coupling.swapaxes(1, 2) @ scale) / (coupling @ (1 / scale)))
+        )
+        if np.abs(scale / last - 1).max() < 1e-4:
+            break
+    return np.sqrt(scale[:, :, 0])
+
+
 def unit_rows(matrix: Array) -> Array:
     """Each row with length 1, unless it is zero."""
     lengths = np.linalg.norm(matrix, axis=1, keepdims=True)

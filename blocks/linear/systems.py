@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
+from blocks.linear.resolvent import balancing
 from blocks.support.errors import DesignError
+from blocks.support.numbers import Array
 
 if TYPE_CHECKING:
     import control
@@ -18,12 +21,59 @@ if TYPE_CHECKING:
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 
 
+class Matrices(NamedTuple):
+    """A dense state space, without the cost and the names of python-control's."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @classmethod
+    def gain(cls, D: Array) -> Matrices:
+        return cls(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
+
+    @classmethod
+    def diagonal(cls, parts: Sequence[Matrices]) -> Matrices:
+        """Side by side."""
+        return cls(*(scipy.linalg.block_diag(*each) for each in zip(*parts, strict=True)))
+
+    def then(self, after: Matrices) -> Matrices:
+        """The two in series."""
+        A = np.block([[self.A, np.zeros((len(self.A), len(after.A)))], [after.B @ self.C, after.A]])
+        B, C = np.vstack([self.B, after.B @ self.D]), np.hstack([after.D @ self.C, after.C])
+        return Matrices(A, B, C, after.D @ self.D)
+
+    def repeated(self, times: int) -> Matrices:
+        return Matrices.diagonal([self] * times)
+
+    def balanced(self) -> Matrices:
+        if not len(self.A):
+            return self
+        scale = balancing(self.A, self.B, self.C)
+        return Matrices(
+            self.A * scale / scale[:, None], self.B / scale[:, None], self.C * scale, self.D
+        )
+
+    def tustin(self, dt: float, *, inverse: bool = False) -> Matrices:
+        """To discrete time or back. The H-infinity norm is the same on both sides."""
+        A, B, C, D = self
+        identity, k = np.eye(len(A)), 2 / dt
+        M = np.linalg.inv(identity + A if inverse else k * identity - A)
+        root = np.sqrt(2 * k)
+        if inverse:
+            return Matrices(k * M @ (A - identity), root * M @ B, root * C @ M, D - C @ M @ B)
+        return Matrices(M @ (k * identity + A), root * M @ B, root * C @ M, D + C @ M @ B)
+
+
 def state_space(system: Any) -> control.StateSpace:
     """A python-control system in state space. A delay z^-n becomes a plain chain of states."""
     import control
 
-    if isinstance(getattr(system, "system", None), control.StateSpace):
-        return system.system
+    held = getattr(system, "system", None)
+    if isinstance(held, control.StateSpace):
+        return held
+    system = held if isinstance(held, control.TransferFunction) else system
     if not isinstance(system, control.StateSpace | control.TransferFunction):
         raise DesignError(
             "Expected a python-control state space or transfer function, "

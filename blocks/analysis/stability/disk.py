@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from blocks.analysis.search import highest_peak
+from blocks.linear.resolvent import osborne_scales
 from blocks.support.numbers import Array
 
 _MOST_CHANNELS_FOR_TIGHT_BOUND = 8
@@ -51,19 +52,5 @@ def disk_margin(
 
 def _balanced(M: Array) -> Array:
     """Each matrix after Osborne's diagonal scaling, whose largest gain is then an upper bound."""
-    if M.shape[1] == 1:
-        return M
-    coupling = np.abs(M) ** 2 * (1 - np.eye(M.shape[1]))
-    # One-way coupling would scale without end. The floor is from the diagonal, which has no units.
-    own = np.abs(M.diagonal(axis1=1, axis2=2)).max(axis=1)[:, None, None] ** 2
-    coupling += (1e-40 * own + 1e-100) * (1 - np.eye(M.shape[1]))
-    scale = np.ones((*M.shape[:2], 1))
-    for _ in range(30):
-        last = scale
-        scale = np.sqrt(
-            scale * np.sqrt((coupling.swapaxes(1, 2) @ scale) / (coupling @ (1 / scale)))
-        )
-        if np.abs(scale / last - 1).max() < 1e-4:
-            break
-    root = np.sqrt(scale)
-    return root * M / root.swapaxes(1, 2)
+    root = osborne_scales(M)
+    return root[:, :, None] * M / root[:, None]

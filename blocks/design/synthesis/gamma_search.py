@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
+from blocks.design.synthesis.standard_problem import StandardProblem, hinf_norm
+from blocks.linear.systems import Matrices
 from blocks.support.errors import DesignError
 
 _EXTRAS = 1e-7, 1e-5, 1e-3

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blocks.design.synthesis.gamma_search import synthesise
-from blocks.design.synthesis.standard_problem import Matrices, StandardProblem, hinf_norm
+from blocks.design.synthesis.standard_problem import StandardProblem, hinf_norm
 from blocks.linear.model import absolute_model, as_model
-from blocks.linear.systems import state_space
+from blocks.linear.systems import Matrices, state_space
 from blocks.linear.transfer import as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import count, positive
@@ -18,7 +18,7 @@ from blocks.support.numbers import count, positive
 if TYPE_CHECKING:
     import control
 
-_MOST_STATES = 400
+MOST_STATES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +77,9 @@ def hinfsyn(
         raise DesignError(
             "The plant needs outputs besides the measurements, and inputs besides the controls"
         )
-    if not 0 < system.nstates <= _MOST_STATES:
+    if not 0 < system.nstates <= MOST_STATES:
         raise DesignError(
-            f"Synthesis takes 1 to {_MOST_STATES} states, weights included, not {system.nstates}. "
+            f"Synthesis takes 1 to {MOST_STATES} states, weights included, not {system.nstates}. "
             "Use `reduce`, or a longer sample period for a long delay."
         )
     given, period = (
@@ -87,7 +87,7 @@ def hinfsyn(
         float(system.dt or 0),
     )
     try:
-        sign = _orientation(given) if period else 1.0
+        sign = orientation(given) if period else 1.0
         turned = given._replace(A=sign * given.A, B=sign * given.B)
         continuous = (
             _without_rounding(turned.tustin(period, inverse=True), given) if period else given
@@ -117,11 +117,11 @@ def plant_of(plant: Any, dt: float | None) -> control.StateSpace:
     return (whole if (np.abs(whole.poles) > 1 + 1e-9).any() else whole.pruned()).system
 
 
-def _orientation(discrete: Matrices) -> float:
+def orientation(*discrete: Matrices) -> float:
     """-1 if z must be mirrored to -z, which keeps the norm: Tustin's method has no z = -1."""
-    poles = np.linalg.eigvals(discrete.A)
+    poles = np.concatenate([np.linalg.eigvals(each.A) for each in discrete])
     for sign in (1.0, -1.0):
-        if np.abs(poles + sign).min() > 1e-7:
+        if np.abs(poles + sign).min(initial=1) > 1e-7:
             return sign
     raise DesignError("A discrete plant must not have poles at both z = 1 and z = -1")
 

@@ -14,10 +14,9 @@ from blocks.analysis.response import frequency_response
 from blocks.analysis.search import highest_peak
 from blocks.design.synthesis.hinf import hinfsyn, in_timebase, plant_of
 from blocks.design.synthesis.standard_problem import has_full_column_rank
-from blocks.library.controller import LinearController
+from blocks.design.synthesis.wiring import controller_block
 from blocks.linear.loop import Loop
-from blocks.linear.model import LinearModel, absolute_model
-from blocks.linear.systems import group_labels, state_space
+from blocks.linear.systems import state_space
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
@@ -53,57 +52,7 @@ class MixedSensitivityDesign:
     _weights: Mapping[str, Transfer] = field(repr=False)
     _plant: Any = field(default=None, repr=False)
 
-    def block(
-        self, error: str | None = None, output: str | None = None, **options: Any
-    ) -> LinearController:
-        """The controller as a block.
-
-        Parameters
-        ----------
-        error, output
-            The signals that it reads and emits, in deviations. Without them it wires itself to
-            the plant: it reads each output `y` and `y_reference`, and emits the plant's inputs,
-            with their units and about their operating point.
-        **options
-            Those of `LinearController`.
-        """
-        if not self.controller.dt and "dt" not in options:
-            raise DesignError("This design is continuous. Design with mixsyn(..., dt=...) instead.")
-        if (error is None) != (output is None):
-            raise DesignError("Name both the error and the output, or neither")
-        bandwidth = frequency_response(self.loop.S).bandwidth
-        if 0 < bandwidth < np.inf:
-            options.setdefault("tracking_time", 0.5 / bandwidth)
-        if error is None:
-            return LinearController(self._wired(options.pop("dt", None)), **options)
-        named = self.controller.copy()
-        named.update_names(
-            inputs=[f"{error}[{i}]" for i in range(named.ninputs)],
-            outputs=[f"{output}[{i}]" for i in range(named.noutputs)],
-        )
-        return LinearController(named, **options)
-
-    def _wired(self, dt: float | None) -> LinearModel:
-        import control
-
-        if self._plant is None:
-            raise DesignError("This design does not know the plant's signals: name them")
-        K = in_timebase(self.controller, dt, "tustin", "The controller")
-        given = state_space(self._plant)
-        rows, columns = (group_labels(s)[1] for s in (given.input_labels, given.output_labels))
-        names = {"inputs": given.input_labels, "outputs": given.output_labels}
-        plant = absolute_model(self._plant) or LinearModel(control.ss([], [], [], given.D, **names))
-        B, D, rest = K.B[:, columns], K.D[rows][:, columns], np.zeros(K.nstates)
-        references = [port.like(f"{port.name}_reference") for port in plant.outputs]
-        return LinearModel.from_matrices(
-            K.A,
-            np.hstack([B, -B]),
-            K.C[rows],
-            np.hstack([D, -D]),
-            inputs=[*references, *plant.outputs],
-            outputs=plant.inputs,
-            dt=float(K.dt),
-        ).about(rest, np.tile(plant.y0, 2), plant.u0, rest)
+    block = controller_block
 
     def plot(self, ax: Sequence[Axes] | None = None) -> list[Axes]:
         """Draw S, KS and T against the bounds gamma / weight, on three axes."""
@@ -163,34 +112,78 @@ def mixsyn(
 
     original = plant_of(plant, dt)
     G = in_timebase(original, dt, "zoh", "The plant")
-    period, (p, m) = float(G.dt or 0), G.D.shape
-    given = {"S": (w_s, p), "KS": (w_u, m), "T": (w_t, p)}
-    weights = {
-        n: _weight(w, size, period, _ARGUMENT[n]) for n, (w, size) in given.items() if w is not None
-    }
-    weights = {name: weight for name, weight in weights.items() if weight.C.any() or weight.D.any()}
+    p, m = G.D.shape
+    weights = checked_weights(w_s, w_u, w_t, (p, m), float(G.dt or 0))
     _check_prices(original, weights)
-
-    sampled = [in_timebase(w, period or None, "tustin", _ARGUMENT[n]) for n, w in weights.items()]
-    # From [reference, command] to [error, command, output, error].
-    reference, command = np.eye(p, p + m), np.eye(m, p + m, p)
-    y_state, y_direct = G.C, G.D @ command
-    rows = {
-        "S": (-y_state, reference - y_direct),
-        "KS": (np.zeros((m, G.nstates)), command),
-        "T": (y_state, y_direct),
-    }
-    C, D = (
-        np.vstack(parts) for parts in zip(*(rows[name] for name in [*weights, "S"]), strict=True)
-    )
-    outer = control.append(*sampled, control.ss([], [], [], np.eye(p), dt=G.dt))
-    design = hinfsyn(outer * control.ss(G.A, G.B @ command, C, D, dt=G.dt), p, m, backoff=backoff)
+    design = hinfsyn(weighted_plant(G, weights, p, m), p, m, backoff=backoff)
 
     K = design.controller
     controller = control.ss(K.A, K.B, K.C, K.D, dt=G.dt)
     loop, bounds = Loop(G, controller), {name: as_transfer(w) for name, w in weights.items()}
     gamma = max(design.gamma, _weighted_peak(loop, bounds))
     return MixedSensitivityDesign(controller, gamma, design.optimal_gamma, loop, bounds, plant)
+
+
+def checked_weights(
+    w_s: Any, w_u: Any, w_t: Any, shape: tuple[int, int], period: float
+) -> dict[str, control.StateSpace]:
+    """Those that are not zero, by "S", "KS" and "T", for a plant of that shape."""
+    given = {"S": (w_s, shape[0]), "KS": (w_u, shape[1]), "T": (w_t, shape[0])}
+    weights = {
+        n: _weight(w, size, period, _ARGUMENT[n]) for n, (w, size) in given.items() if w is not None
+    }
+    return {name: weight for name, weight in weights.items() if weight.C.any() or weight.D.any()}
+
+
+def weighted_plant(
+    G: control.StateSpace, weights: Mapping[str, control.StateSpace], p: int, m: int
+) -> control.StateSpace:
+    """From [reference, command] to [weighted signals, error], for G's last p outputs and m inputs.
+
+    Any others of G stay in front.
+    """
+    import control
+
+    def identity(size: int) -> list[control.StateSpace]:
+        return [control.ss([], [], [], np.eye(size), dt=G.dt)] if size else []
+
+    sampled = [in_timebase(w, G.dt or None, "tustin", _ARGUMENT[n]) for n, w in weights.items()]
+    other, reference, command = np.split(np.eye(G.ninputs + p), [G.ninputs - m, G.ninputs - m + p])
+    inputs = np.vstack([other, command])
+    y_state, y_direct = G.C[-p:], G.D[-p:] @ inputs
+    rows = {
+        "other": (G.C[:-p], G.D[:-p] @ inputs),
+        "S": (-y_state, reference - y_direct),
+        "KS": (np.zeros((m, G.nstates)), command),
+        "T": (y_state, y_direct),
+    }
+    C, D = map(np.vstack, zip(*(rows[name] for name in ["other", *weights, "S"]), strict=True))
+    outer = control.append(*identity(G.noutputs - p), *sampled, *identity(p))
+    return outer * control.ss(G.A, G.B @ inputs, C, D, dt=G.dt)
+
+
+def weight_system(weight: Any, size: int, period: float, what: str) -> control.StateSpace:
+    """A weight from a system or numbers. One for a single signal is repeated `size` times."""
+    import control
+
+    if not isinstance(weight, control.LTI):
+        try:
+            gains = np.asarray(weight, dtype=float)
+        except (TypeError, ValueError):
+            raise DesignError(f"{what} must be a python-control system or a number") from None
+        weight = control.ss([], [], [], np.diag(gains) if gains.ndim == 1 else gains, dt=0)
+    try:
+        system = state_space(weight)
+    except DesignError as error:
+        raise DesignError(f"{what}: {error}") from None
+    if system.dt and not period:
+        raise DesignError(f"{what} is discrete, but the plant is continuous and no dt is given")
+    if system.dt is True:
+        system = control.ss(system, dt=period)
+    system = control.append(*[system] * size) if system.issiso() and size > 1 else system
+    if system.ninputs != size:
+        raise DesignError(f"{what} has {system.ninputs} inputs, but weighs {size} signals")
+    return system
 
 
 def _check_prices(plant: control.StateSpace, weights: Mapping[str, control.StateSpace]) -> None:
@@ -222,31 +215,13 @@ def _check_prices(plant: control.StateSpace, weights: Mapping[str, control.State
 
 
 def _weight(weight: Any, size: int, period: float, what: str) -> control.StateSpace:
-    import control
-
-    if not isinstance(weight, control.LTI):
-        try:
-            gains = np.asarray(weight, dtype=float)
-        except (TypeError, ValueError):
-            raise DesignError(f"{what} must be a python-control system or a number") from None
-        weight = control.ss([], [], [], np.diag(gains) if gains.ndim == 1 else gains, dt=0)
-    try:
-        system = state_space(weight)
-    except DesignError as error:
-        raise DesignError(f"{what}: {error}") from None
-    if system.dt and not period:
-        raise DesignError(f"{what} is discrete, but the plant is continuous and no dt is given")
+    system = weight_system(weight, size, period, what)
     poles = np.linalg.eigvals(system.A)
     if (np.abs(poles) >= 1).any() if system.dt else (poles.real >= 0).any():
         raise DesignError(
             f"{what} must be stable, since no controller can move its poles. In place of an "
             "integrator use a slow pole, as `sensitivity_weight` does."
         )
-    if system.dt is True:
-        system = control.ss(system, dt=period)
-    system = control.append(*[system] * size) if system.issiso() and size > 1 else system
-    if system.ninputs != size:
-        raise DesignError(f"{what} has {system.ninputs} inputs, but weighs {size} signals")
     return system
 
 

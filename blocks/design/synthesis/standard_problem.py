@@ -3,41 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from blocks.linear.resolvent import balancing
+from blocks.linear.systems import Matrices
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
 _AXIS, _NEAR_AXIS = 1e-11, 1e-5
-
-
-class Matrices(NamedTuple):
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-
-    def balanced(self) -> Matrices:
-        if not len(self.A):
-            return self
-        scale = balancing(self.A, self.B, self.C)
-        return Matrices(
-            self.A * scale / scale[:, None], self.B / scale[:, None], self.C * scale, self.D
-        )
-
-    def tustin(self, dt: float, *, inverse: bool = False) -> Matrices:
-        """To discrete time or back. The H-infinity norm is the same on both sides."""
-        A, B, C, D = self
-        identity, k = np.eye(len(A)), 2 / dt
-        M = np.linalg.inv(identity + A if inverse else k * identity - A)
-        root = np.sqrt(2 * k)
-        if inverse:
-            return Matrices(k * M @ (A - identity), root * M @ B, root * C @ M, D - C @ M @ B)
-        return Matrices(M @ (k * identity + A), root * M @ B, root * C @ M, D + C @ M @ B)
 
 
 @dataclass(frozen=True)
