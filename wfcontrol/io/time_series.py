@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from blocks.support.errors import DataError, naming, warn
 from blocks.support.numbers import Array
 from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import quantities as q
+from wfcontrol.io.tables.days import day_sheets
 from wfcontrol.io.tables.headers import Column, plain, split_unit
 from wfcontrol.io.tables.series import Series, arranged, filled
 from wfcontrol.io.tables.table import Table
 from wfcontrol.io.tables.times import row_times
+from wfcontrol.io.tables.titles.search import NoHeaderError
 from wfcontrol.site.wind import Wind
 
 if TYPE_CHECKING:
@@ -52,9 +55,18 @@ def read_wind(path: str | PathLike[str], default: Wind | None = None, **options:
 
 
 def read_signal(path: str | PathLike[str], **options: Any) -> tuple[Array, Array]:
-    """Times (s, from the first row) and values of a regulation signal between -1 and 1."""
+    """Times (s, from the first row) and values of a regulation signal between -1 and 1.
+
+    The table has columns of time and signal or, as PJM's have, a column for each day.
+    """
     column = {"signal": Column(("signal", "regd", "rega", "reference", "value"), q.FRACTION)}
-    table = timed_table(path, column, column, options)
+    try:
+        table = timed_table(path, column, column, options)
+    except NoHeaderError:
+        settings = ReadingSettings.checked({**options, "headers": None})
+        if not (days := day_sheets(Path(path), settings)):
+            raise
+        table = Table(path, {**q.TIME, **column}, settings, sheets=days)
     values = table.numbers("signal", gaps=True)
     for row in np.flatnonzero(np.abs(values) > 1.001)[:1]:
         table.refuse(row, f"the signal is {values[row]:g}, but must be normalised to -1 ... 1")
@@ -69,18 +81,22 @@ def read_series(path: str | PathLike[str], **options: Any) -> xr.Dataset:
     """
     table = timed_table(path, {}, [], options, others=True)
     times, values, units = row_times(table, None, relative=True), {}, {}
-    for place in table.columns.keys() - {each[0].place for each in table.found.values()}:
+    timed = {table.titles[each[0].place] for each in table.found.values()} - {""}
+    for place in sorted(table.columns.keys() - {each[0].place for each in table.found.values()}):
+        if table.titles[place] in timed:
+            continue
         name, unit = split_unit(table.titles[place])
         name = (
             table.titles[place] if table.titles[place].endswith("]") and unit.isdecimal() else name
         )
         if name and re.search(r"^\W*\d|^(|nan|None)$", str(table.columns[place][0]), re.IGNORECASE):
-            if name in values:
-                raise DataError(f"{path} has two columns headed '{name}'")
             try:
-                values[name] = table.plain_numbers(place, name)[:, None]
+                numbers = table.plain_numbers(place, name)[:, None]
             except DataError as error:
                 warn(f"{error}, so that column is left out")
+                continue
+            if not np.array_equal(values.setdefault(name, numbers), numbers, equal_nan=True):
+                raise DataError(f"{path} has two columns headed '{name}', which differ")
             units[name] = table.units_row[place].strip("()[]") or unit * (
                 name != table.titles[place]
             )

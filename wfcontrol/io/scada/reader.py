@@ -76,7 +76,7 @@ def _record(path: Path, options: Mapping[str, Any]) -> Record:
     # "Vane 1" and "Vane 2" are not turbines.
     found = {k: [m for m in each if m.turbine in ("", *names)] for k, each in found.items()}
     is_long = "turbine" in table and names == [""]
-    names = [name for name in names if name] or [""]
+    names = [name for name in names if name] or [_stated_name(table)]
     values = all_rows(table, lambda: {k: _piece(table, k, e, names) for k, e in found.items() if e})
     turbines = None
     if is_long:
@@ -95,6 +95,12 @@ def _record(path: Path, options: Mapping[str, Any]) -> Record:
     values = filled(table, series, _COMPASS, table.options.gaps).values
     values |= {} if toggle is None else {"toggle": toggle}
     return Record(series.times, bool(dated), names, values)
+
+
+def _stated_name(table: Table) -> str:
+    """From a line above the header like Greenbyte's "# Turbine: Moor 1"."""
+    keys = ("turbine", "turbinename", "windturbine", "wtg")
+    return next((table.notes[key] for key in keys if key in table.notes), "")
 
 
 def _piece(table: Table, key: str, found: Sequence[Match], names: list[str]) -> Array:

@@ -32,6 +32,10 @@ def tidy(cell: str) -> str:
     return cell.replace("\u2212", "-").strip().strip("\x1a")
 
 
+def has_delimiter(cell: str) -> bool:
+    return bool(re.search(r"[,;|]\S", cell))
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 

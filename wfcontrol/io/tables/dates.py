@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from blocks.support.errors import DataError
 from blocks.support.numbers import Array
@@ -71,12 +73,34 @@ def parse_dates(cells: Sequence[str], order: str | None, *, relative: bool) -> S
     return readings[0]
 
 
+def from_parts(parts: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
+    """Stamps from columns of year, month and day, and perhaps of hour, minute and second."""
+    texts = (pc.utf8_trim_whitespace(pc.fill_null(part.cast(pa.string()), "")) for part in parts)
+    whole = [pc.replace_substring_regex(text, r"[.,]0*$", "") for text in texts]
+    whole = [pc.replace_substring_regex(text, r"^(\d)([.,]|$)", r"0\1\2") for text in whole]
+    day = pc.binary_join_element_wise(*whole[:3], "-")
+    if not whole[3:]:
+        return day
+    clock = pc.binary_join_element_wise(*whole[3:], *["00"] * (len(whole) == 4), ":")
+    return pc.binary_join_element_wise(day, clock, " ")
+
+
+def zone_named(name: str) -> tzinfo | None:
+    """One like Europe/Paris or UTC+01:00, if it is known."""
+    shift = re.fullmatch(r"(?:utc|gmt) ?(?:([+-]) ?([01]?\d)(?::?([0-5]\d))?)?", name.lower())
+    if shift:
+        sign, hours, minutes = (int(f"{shift[1] or ''}1"), int(shift[2] or 0), int(shift[3] or 0))
+        return timezone(sign * timedelta(hours=hours, minutes=minutes))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
 def in_utc(seconds: Array, zone: str) -> tuple[Array, Array]:
     """Of local times, on the first and on the second pass. Those differ when clocks go back."""
-    try:
-        place = ZoneInfo(zone)
-    except (KeyError, ValueError, OSError):
-        raise DataError(f"There is no time zone '{zone}'. Give one like Europe/Paris.") from None
+    if (place := zone_named(zone)) is None:
+        raise DataError(f"There is no time zone '{zone}'. Give one like Europe/Paris.")
     local = [_EPOCH + timedelta(seconds=each) for each in seconds.tolist()]
     first, second = (
         np.array([each.replace(tzinfo=place, fold=fold).timestamp() for each in local])

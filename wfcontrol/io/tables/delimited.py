@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from blocks.support.errors import DataError
-from wfcontrol.io.tables.sheets import HEAD_ROWS, Body, Row, from_rows, joined
+from wfcontrol.io.tables.sheets import Body, Row, from_rows, head_of, joined
 from wfcontrol.io.text import MB, open_text
 
 DELIMITERS = ",;\t| "
@@ -34,7 +34,7 @@ class Delimited:
         rows: list[Row] = []
         with open_text(self.path, self.encoding) as stream:
             try:
-                rows.extend(islice(self._rows(stream.read(_BLOCK), 0), HEAD_ROWS))
+                rows.extend(head_of(self._rows(stream.read(_BLOCK), 0)))
             except DataError:
                 if not rows:
                     raise

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-_MEANS = ("avg", "mean", "average")
+_MEANS = ("avg", "mean", "average", "ø")
 _TURBINE = re.compile(
     r"(?!\d+m$)(?:(?:turbine|wtg|wt|wea|t)[ _-])?[a-z]*\d+[a-z]?\d*", re.IGNORECASE
 )
@@ -20,7 +21,7 @@ class Column:
 
     `units` holds the factor to SI for each unit; the one under "" applies where none is given.
     With `wide`, there may be a column for each turbine, such as "T01 power (kW)". A column
-    is not used where the quantity `unless` is found too.
+    is not used where the quantity `unless` is found too. A `small` one never has thousands.
     """
 
     names: Sequence[str]
@@ -29,6 +30,7 @@ class Column:
     text: bool = False
     wide: bool = False
     unless: str = ""
+    small: bool = False
 
 
 class Match(NamedTuple):
@@ -69,6 +71,7 @@ def _as_named(title: str, named: str, column: Column) -> Iterator[tuple[int, str
 
 
 def _words(name: str) -> list[str]:
+    name = re.sub(r"(?i)_(S|D1|DU)_WVT$", "", name)  # the means of a Campbell logger's wind vector
     name = re.sub(r"(?<=[a-z])(Mean|Avg|Average)(?![a-z])|^(Mean|Avg|Average)(?=[A-Z])", "", name)
     return [word for word in re.findall(r"[^\W_]+|[%°]", name) if word.lower() not in _MEANS]
 
@@ -82,10 +85,11 @@ def _readings(title: str, column: Column) -> Iterator[tuple[int, str, str]]:
         if plain(indexed[1]) in column.names:
             yield 0, plain(indexed[3] or ""), indexed[2]
         return
-    name, bracketed = split_unit(title)
-    words = _words(name)[:12]
-    for start, stop in combinations(range(len(words) + 1), 2):
-        if (known := plain("".join(words[start:stop]))) not in column.names:
+    name, bracketed, words, runs = _taken_apart(title)
+    if bracketed.isdecimal() and bracketed not in column.units:
+        bracketed = ""  # Vestas numbers its channels so.
+    for known, start, stop in runs:
+        if known not in column.names:
             continue
         for cut in range(stop, len(words) + 1):
             unit = plain("".join(words[cut:]).removeprefix("in"))
@@ -94,6 +98,15 @@ def _readings(title: str, column: Column) -> Iterator[tuple[int, str, str]]:
             if (not unit or unit in column.units) and (not rest or _TURBINE.fullmatch(turbine)):
                 own = known if known in column.units else ""  # a column that is headed "kW"
                 yield column.names.index(known), plain(bracketed) or unit or own, turbine
+
+
+@lru_cache(maxsize=4096)
+def _taken_apart(title: str) -> tuple[str, str, list[str], list[tuple[str, int, int]]]:
+    """The name, the unit, the name's words, and each run of them with its start and stop."""
+    name, unit = split_unit(title)
+    words = _words(name)[:12]
+    spans = combinations(range(len(words) + 1), 2)
+    return name, unit, words, [(plain("".join(words[a:b])), a, b) for a, b in spans]
 
 
 def _as_written(words: Sequence[str], title: str) -> str:

@@ -6,20 +6,27 @@ from wfcontrol.io.tables.headers import Column
 
 LENGTH = {"": 1.0, "m": 1.0, "meters": 1.0, "metres": 1.0, "km": 1e3, "ft": 0.3048}
 SPEED = {
-    **dict.fromkeys(["", "ms", "mps", "ms1", "msec"], 1.0),
-    **dict.fromkeys(["kmh", "kph"], 1 / 3.6),
+    **dict.fromkeys(["", "ms", "mps", "ms1", "msec", "mpersec", "mpers"], 1.0),
+    **{
+        f"{m}{per}second": 1.0
+        for m in ("meter", "meters", "metre", "metres")
+        for per in ("", "per")
+    },
+    **dict.fromkeys(["kmh", "kph", "kmhr", "kilometershour", "kilometreshour"], 1 / 3.6),
     **dict.fromkeys(["kn", "kt", "kts", "knots"], 1852 / 3600),
-    "mph": 0.44704,
+    **dict.fromkeys(["mph", "mileshour", "milesperhour"], 0.44704),
 }
 FRACTION = {"": 1.0, "1": 1.0, "pu": 1.0, "fraction": 1.0, "%": 0.01, "pct": 0.01, "percent": 0.01}
 ANGLE = {
-    **dict.fromkeys(["", "deg", "degree", "degrees", "°", "°n", "degn"], 1.0),
+    **dict.fromkeys(
+        ["", "deg", "degree", "degrees", "°", "°n", "degn", "degreesnorth", "degreestrue"], 1.0
+    ),
     **dict.fromkeys(["rad", "radians"], 180 / math.pi),
 }
-POWER = {"w": 1.0, "kw": 1e3, "mw": 1e6}
+POWER = {"w": 1.0, "kw": 1e3, "mw": 1e6, "watts": 1.0, "kilowatts": 1e3, "megawatts": 1e6}
 FORCE = {"n": 1.0, "kn": 1e3, "mn": 1e6}
 DURATION = {
-    **dict.fromkeys(["", "s", "sec", "seconds", "utc", "local"], 1.0),
+    **dict.fromkeys(["", "s", "sec", "seconds", "utc", "local", "ts"], 1.0),
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["h", "hours"], 3600.0),
     **dict.fromkeys(["d", "days"], 86400.0),
@@ -77,3 +84,31 @@ VANE_NAMES = (
     *("relativewinddirection", "winddirectionrelative", "winddirrelative", "winddirrel"),
 )
 THRUST_NAMES = ("thrust", "rotthrust", "rotorthrust")
+
+FURTHER_NAMES = {
+    "time": (
+        *("dateandtime", "timeanddate", "datetimestamp", "ttimestamp", "tmstamp", "timeutc"),
+        *("timestamputc", "zeit", "zeitstempel", "uhrzeit"),
+    ),
+    "date": ("datum",),
+    "turbine": (
+        *("windturbine", "turbid", "stationid", "assetid", "assetname", "asset", "devicename"),
+        *("anlage", "wea"),
+    ),
+    "power": (
+        *("grdprodpwr", "gridproductionpower", "wtcactpower", "lvactivepower", "actpower"),
+        *("realpower", "totalactivepower", "activepowertotal", "totalpower", "powertotal"),
+        *("leistung", "wirkleistung"),
+    ),
+    "wind_speed": (
+        *("ambwindspeed", "ambientwindspeed", "wtcacwindsp", "nacellewindspeed", "spd", "windspd"),
+        *("horizontalwindspeed", "windgeschwindigkeit", "wind"),
+    ),
+    "wind_direction": (
+        *("ambwinddirabs", "ambientwinddirabsolute", "wtcactualwinddirection", "wmethorwddir"),
+        *("absolutewinddirection", "windrichtung"),
+    ),
+    "heading": ("nacdirection", "wtcnacelpos", "wnacdir", "nacellepos", "gondelposition"),
+    "vane": ("ambwinddirrelative", "ambientwinddirrelative", "wmethorwddirrel"),
+}
+"""Of Vestas, Siemens, Enercon, Greenbyte, IEC 61400-25 and loggers. The usual titles come first."""

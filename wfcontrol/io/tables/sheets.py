@@ -14,7 +14,7 @@ from blocks.support.numbers import Array
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number and its cells."""
 
-HEAD_ROWS = 50
+_HEAD_ROWS, _LONGEST_PREAMBLE = 50, 2000
 PIECE_CELLS = 4_000_000
 
 
@@ -45,7 +45,7 @@ class Rows:
     delimiter: str = ","
 
     def head(self) -> Sequence[Row]:
-        return self.rows[:HEAD_ROWS]
+        return list(head_of(self.rows))
 
     def body(self, after: int, width: int, places: Sequence[int]) -> Body:
         return from_rows([row for row in self.rows if row[0] > after], places)
@@ -67,6 +67,17 @@ class Columns:
         chosen = [self.columns[at] for at in places]
         arrays = [c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]) for c in chosen]
         return Body(np.arange(1, len(arrays[0]) + 1), arrays)
+
+
+def head_of(rows: Iterable[Row]) -> Iterator[Row]:
+    """The first 50 rows, and more until the values begin: loggers write long preambles."""
+    values = 0
+    for count, row in enumerate(rows):
+        if count >= _LONGEST_PREAMBLE or (count >= _HEAD_ROWS and values >= 10):
+            return
+        text = "".join(row[1])[:200]
+        values = values + 1 if sum(map(str.isdecimal, text)) >= sum(map(str.isalpha, text)) else 0
+        yield row
 
 
 def from_rows(rows: Iterable[Row], places: Sequence[int]) -> Body:

@@ -14,6 +14,7 @@ from wfcontrol.io.tables.sheets import Columns, Row, Rows, Sheet
 from wfcontrol.io.text import open_text, read_text
 
 _PACKED_TIME, _UNPACKED, _NAME_LENGTH_GIVEN = 1, 3, 4
+_NUMBER_OF_TURBINES = re.compile(r"(?im)^[^\S\n]*(\d{1,9})(?:[^\S\n]|,)+NumTurbines\b")
 
 
 def openfast_binary(path: Path) -> Sheet:
@@ -44,10 +45,14 @@ def openfast_binary(path: Path) -> Sheet:
 
 def text_sheet(path: Path, encoding: str) -> Sheet | None:
     with open_text(path, encoding) as stream:
-        first = stream.readline(1000)
+        start = stream.read(50_000)
+    first = start.partition("\n")[0]
     if sowfa := re.match(r"#Turbine\s+Time\(s\)\s+dt\(s\)\s+(.*\S)", first):
         return _Sowfa(path, encoding, " ", sowfa[1])
-    return _fast_farm(path, encoding) if re.match("-+ FAST.Farm.*INPUT", first) else None
+    is_input = path.suffix.lower() == ".fstf" or re.match("-+ FAST.Farm.*INPUT", first)
+    if is_input or ("WT_X" in start and _NUMBER_OF_TURBINES.search(start)):
+        return _fast_farm(path, encoding)
+    return None
 
 
 class _Sowfa(Delimited):
@@ -58,13 +63,19 @@ class _Sowfa(Delimited):
 
 
 def _fast_farm(path: Path, encoding: str) -> Sheet:
-    """The table of turbines in an input file."""
-    lines = [line.split() for line in read_text(path, encoding=encoding).splitlines()]
-    for at, words in enumerate(lines):
-        if words[1:2] == ["NumTurbines"] and words[0].isdecimal():
-            warn(f"{path}: only the positions are read, not the turbines' files or the wake model")
-            stop = at + 3 + int(words[0])
-            return Rows(
-                [(n + 1, lines[n][:2] or [""]) for n in range(at + 1, min(stop, len(lines)))]
-            )
-    raise DataError(f"{path} has no NumTurbines")
+    """The table of turbines in an input file. As in Fortran, commas part values as spaces do."""
+    text = read_text(path, encoding=encoding)
+    if not (count := _NUMBER_OF_TURBINES.search(text)):
+        raise DataError(f"{path} has no NumTurbines")
+    # The two lines below the count are comments, whatever they say.
+    start, wanted = text.count("\n", 0, count.start()) + 3, int(count[1])
+    rows: list[Row] = [(start, ["x", "y"])]
+    for number, line in enumerate(text.split("\n")[start:], start + 1):
+        if len(rows) > wanted or line.lstrip().startswith(("--", "==")):
+            break
+        if words := re.findall(r"[^\s,]+", line):
+            rows.append((number, [re.sub(r"(?<=[\d.])[dD]", "e", word) for word in words[:2]]))
+    if len(rows) <= wanted:
+        raise DataError(f"{path} has NumTurbines = {wanted}, but lists {len(rows) - 1}")
+    warn(f"{path}: only x and y are read, not the heights, the turbines' files or the wake model")
+    return Rows(rows)

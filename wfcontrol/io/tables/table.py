@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -15,28 +15,24 @@ import pyarrow.compute as pc
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import Array
 from wfcontrol.io.reading import ReadingSettings
-from wfcontrol.io.tables import cells
+from wfcontrol.io.tables import cells, dates
 from wfcontrol.io.tables.formats import check_size, sheets_of
-from wfcontrol.io.tables.headers import Column, Match, matches, plain, split_unit
+from wfcontrol.io.tables.headers import Column, Match, plain
 from wfcontrol.io.tables.sheets import Sheet, in_pieces
+from wfcontrol.io.tables.titles.search import Enough, find_header
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _FOOTNOTE = re.compile(r"^\s*\*|^\s*[^\W\d]{4,}:|[^\W\d]{3,} [^\W\d]{2,} \w")
-_SENTINELS = [-999, -9999, -99999, -999.9, -999.99, -999.25]
-
-
-class _Header(NamedTuple):
-    sheet: Sheet
-    line: int
-    titles: list[str]
-    found: dict[str, list[Match]]
+_SENTINELS = [-999, -9999, -99999, -999.9, -999.99, -999.25, -7999, -6999]
+_NO_WIND = [999, 999.9, 6999, 7999, 9998, 9999, 99999]  # These may well be powers.
 
 
 class Table:
     """`enough` says whether a row with these quantities is the header; by default, the required.
 
     With `others`, every further column is kept too, under its place. With `piecewise`, a large
-    file's table holds only its first rows, until `advance` moves on.
+    file's table holds only its first rows, until `advance` moves on. `sheets` stand in for the
+    file's own.
     """
 
     def __init__(
@@ -44,24 +40,29 @@ class Table:
         path: str | PathLike[str],
         wanted: Mapping[str, Column],
         options: ReadingSettings,
-        enough: Callable[[Collection[str]], bool] | None = None,
+        enough: Enough | None = None,
         others: bool = False,
         piecewise: bool = False,
+        sheets: Sequence[Sheet] = (),
     ) -> None:
         self.path, self.options, self._wanted = Path(path), options, wanted
         required = {key for key, column in wanted.items() if column.required}
-        sheet, line, self.titles, self.found = self._find_header(
-            enough or (lambda keys: bool(keys) and required <= set(keys))
+        self._header = header = find_header(
+            self.path,
+            sheets or sheets_of(self.path, options),
+            wanted,
+            options.headers or {},
+            enough or (lambda keys: bool(keys) and required <= set(keys)),
         )
+        sheet, line, self.titles, self.found = (
+            header.sheet,
+            header.line,
+            header.titles,
+            header.found,
+        )
+        self.units_row, self.notes = header.units, header.notes
         self._word = "line" if sheet.delimiter else "row"
-        self._check_rivals()
-        self.units_row = [""] * len(self.titles)
-        for number, row in [each for each in sheet.head() if each[0] > line][:1]:
-            if self._is_units_row(row := list(map(cells.tidy, row))):
-                line, self.units_row = number, row + self.units_row
-
-        used = sorted({match.place for each in self.found.values() for match in each})
-        places = list(range(len(self.titles))) if others else used
+        places = list(range(len(self.titles))) if others else header.places
         self._places, self._cells, part = places, 0, (line, len(self.titles), [0, *places])
         self._pieces = in_pieces(sheet, *part) if piecewise else iter([sheet.body(*part)])
         if not self.advance():
@@ -88,6 +89,14 @@ class Table:
         if (last := cells.tidy(str(columns[0][-1]))).lower().rstrip(":") in _TOTALS:
             self.refuse(-1, f"'{last}' looks like a row of totals. Remove it.")
         self._drop_footnotes(columns[0], [each for at, each in self.columns.items() if at])
+        for pair in self._header.twins:
+            first, second = (pc.fill_null(self.columns[at].cast(pa.string()), "") for at in pair)
+            if (row := pc.index(pc.not_equal(first, second), True).as_py()) >= 0:
+                title = self.titles[pair[0]]
+                self.refuse(row, f"the two columns headed '{title}' differ. Rename one of them.")
+        if parts := self._header.calendar:
+            stamps = dates.from_parts([self.columns.pop(at) for at in parts])
+            self.columns[self.found["date"][0].place] = stamps
         return True
 
     def __contains__(self, key: str) -> bool:
@@ -140,6 +149,8 @@ class Table:
         for row in () if gaps else np.flatnonzero(np.isnan(values))[:1]:
             self.refuse(int(row), f"the {key} is missing{advice}")
         values *= units[unit]
+        for phase in self._header.addends.get(match.place, ()):
+            values += self.numbers(key, phase, gaps=gaps, advice=advice)
         return values
 
     def plain_numbers(self, place: int, what: str, advice: str = "") -> Array:
@@ -153,42 +164,11 @@ class Table:
         if self.options.missing is not None:
             values[values == self.options.missing] = np.nan
         elif what in self._wanted and self._wanted[what].wide:
-            for row in np.flatnonzero(np.isin(values, _SENTINELS))[:1]:
+            codes = _SENTINELS + _NO_WIND * what.startswith("wind")
+            for row in np.flatnonzero(np.isin(values, codes))[:1]:
                 code = f"{values[row]:g}"
                 self.refuse(int(row), f"{code} looks like a code for no value. Set missing={code}")
         return values
-
-    def _find_header(self, enough: Callable[[Collection[str]], bool]) -> _Header:
-        named, headers = self.options.headers or {}, []
-        closest: tuple[int, list[str], Collection[str]] = (-1, [], ())
-        for sheet in sheets_of(self.path, self.options):
-            for line, row in sheet.head():
-                titles = list(map(cells.tidy, row[sheet.delimiter == " " and row[0] == "#" :]))
-                if sheet.delimiter == " " and any(re.search(r"[,;|]\S", t) for t in titles):
-                    continue  # Spaces only part the words of its titles.
-                found = {k: matches(titles, c, named.get(k)) for k, c in self._wanted.items()}
-                if enough(found := {key: each for key, each in found.items() if each}):
-                    headers.append(_Header(sheet, line, titles, found))
-                    break
-                if (score := 100 * len(found) + min(sum(map(bool, titles)), 2)) > closest[0]:
-                    closest = score, titles, found
-        if len(names := [each.sheet.name for each in headers if each.sheet.name]) > 1:
-            raise DataError(f"{self.path} has this table on the sheets {names}. Set sheet= to one.")
-        if headers:
-            return max(headers, key=lambda header: len(header.found))
-        if not closest[1]:
-            raise DataError(f"{self.path} is empty")
-        absent = [key for key in self._wanted if key not in closest[2] and key != "date"]
-        absent = [key for key in absent if key != "time" or "date" not in closest[2]]
-        lacking = [key for key in absent if self._wanted[key].required] or absent
-        listed = "; ".join(
-            f"{key} (headed {named.get(key) or ' or '.join(self._wanted[key].names[:3])})"
-            for key in lacking[:4]
-        )
-        raise DataError(
-            f"{self.path} has no column for: {listed}. The setting headers="
-            f"{lacking[0]}:TITLE names one. Its header reads: {', '.join(closest[1])[:100]}"
-        )
 
     def _drop_footnotes(self, first: pa.ChunkedArray, rest: Sequence[pa.ChunkedArray]) -> None:
         """Last rows with a phrase in their first cell, and nothing in the others."""
@@ -201,40 +181,6 @@ class Table:
             warn(f"{self.path}, {self.where(end)}: '{str(first[end])[:40]}' is left out as a note")
             self.lines = self.lines[:end]
             self.columns = {place: column[:end] for place, column in self.columns.items()}
-
-    def _check_rivals(self) -> None:
-        for key, title in (self.options.headers or {}).items():
-            if key in self._wanted and key not in self.found:
-                raise DataError(f"{self.path} has no column '{title}', as headers= says")
-        for key in [key for key in self.found if self._wanted[key].unless in self.found]:
-            del self.found[key]
-        for key, found in self.found.items():
-            if self._wanted[key].unless:
-                best = {each.turbine: each for each in sorted(found, reverse=True)}
-                self.found[key] = found = sorted(best.values())
-            if self._wanted[key].text:
-                self.found[key] = found = [min(found)]
-            elif any(each.turbine for each in found) and self._wanted[key].wide:
-                plain_ones = [each for each in found if not each.turbine]
-                is_long = plain_ones and "turbine" in self.found
-                self.found[key] = found = plain_ones if is_long else [m for m in found if m.turbine]
-            seen: dict[str, int] = {}
-            for match in found:
-                if (other := seen.setdefault(match.turbine, match.place)) != match.place:
-                    first, second = self.titles[other], self.titles[match.place]
-                    raise DataError(
-                        f"{self.path}: '{first}' and '{second}' could each be the {key}. Choose "
-                        f"with the setting headers={key}:{first}"
-                    )
-
-    def _is_units_row(self, row: Sequence[str]) -> bool:
-        numeric = [
-            m for key, each in self.found.items() if not self._wanted[key].text for m in each
-        ]
-        texts = [row[match.place] for match in numeric if match.place < len(row)]
-        known = {unit for column in self._wanted.values() for unit in column.units if unit}
-        units = [plain(text) in known or split_unit(text)[0] in ("", "-") for text in texts if text]
-        return any(units) and not any(re.match(r"[-+.,]?\d", text) for text in texts)
 
     def _guess_decimal(self, delimiter: str) -> str:
         names = {each[0].place for key, each in self.found.items() if self._wanted[key].text}
@@ -252,9 +198,12 @@ class Table:
                 marks |= cells.decimal_marks(pc.unique(proofs).to_pylist()[:2000])
             if len(marks) == 1:
                 return marks.pop()
+        small = [m for key, each in self.found.items() if self._wanted[key].small for m in each]
         for column in columns:
             doubtful = pc.index(pc.match_substring_regex(column, cells.COULD_BE_THOUSANDS), True)
             if (row := doubtful.as_py()) >= 0:
+                if any(column is self.columns[match.place] for match in small):
+                    return "," if "," in str(column[row]) else "."
                 advice = "Name the decimal mark with the setting decimal=. or decimal=,"
                 self.refuse(row, f"{column[row]} could have decimals or thousands. {advice}")
         return "."

@@ -51,9 +51,21 @@ def row_times(table: Table, turbines: Array | None, *, relative: bool) -> Times:
         if turbines is None:
             seconds += _DAY * np.cumsum(np.diff(seconds, prepend=0) < -_DAY / 2)
         return Times(seconds, False)
-    if table.options.timezone and not zoned:
-        seconds = _from_local(table, seconds, turbines, table.options.timezone)
+    if not zoned and (zone := _zone(table)) and zone.upper() != "UTC":
+        seconds = _from_local(table, seconds, turbines, zone)
     return Times(seconds, True)
+
+
+def _zone(table: Table) -> str | None:
+    """The one that the file states above its header, or else the user's."""
+    stated, given = table.notes.get("timezone"), table.options.timezone
+    if stated and dates.zone_named(stated):
+        if given and given != stated:
+            warn(f"{table.path} states the time zone {stated}, so timezone={given} is not used")
+        return stated
+    if stated and not given:
+        warn(f"{table.path}: times stay local, as '{stated[:40]}' is no known zone. See timezone=.")
+    return given
 
 
 def _parsed(table: Table, key: str, relative: bool) -> dates.Stamps:

@@ -1,0 +1,1 @@
+"""Finding the header of a table, and settling which of its columns are read."""
