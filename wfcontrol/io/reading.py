@@ -50,6 +50,11 @@ class ReadingSettings(pydantic.BaseModel):
     timezone: str | None = Field(None, description="Of dates that have none, like Europe/Paris")
     encoding: str | None = Field(None, description="A code page, like cp1251")
     sheet: str | None = Field(None, coerce_numbers_to_str=True, description="Of an Excel file")
+    windio_layout: str | None = Field(
+        None, coerce_numbers_to_str=True, description="Of several: names, numbers from 1, or all"
+    )
+    wtg_table: int | None = Field(None, ge=1, description="Of a WAsP turbine, counted from 1")
+    atlas_roughness: float | None = Field(None, ge=0, description="Of a WAsP .lib file (m)")
     headers: _Pairs = Field(None, description="Headers, like x:Rechtswert,power:Pwr_*")
     units: _Pairs = Field(None, description="Where headers have none, like power:kW")
 

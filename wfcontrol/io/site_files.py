@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 
 from blocks.support.errors import DataError, naming, warn
 from wfcontrol.io.reading import ReadingSettings
-from wfcontrol.io.sites import floris, iea37, rosco, windio
+from wfcontrol.io.sites import floris, geography, iea37, rosco, roses, wasp, windio, windio_resource
 from wfcontrol.io.sites.documents import is_yaml, read_document, understood
 from wfcontrol.io.tables import quantities as q
 from wfcontrol.io.tables.headers import Column, plain, split_unit
 from wfcontrol.io.tables.table import Table
+from wfcontrol.io.tables.titles.search import NoHeaderError
 from wfcontrol.io.time_series import as_names
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import AIR_DENSITY, Turbine
@@ -41,19 +43,14 @@ _CURVES = {
     "ct": Column(("ct", "thrustcoefficient", "thrustcoeff"), q.FRACTION),
     "cp": Column(("cp", "powercoefficient"), q.FRACTION, required=False),
 }
-_ROSE = {
-    "wind_direction": Column(q.DIRECTION_NAMES, q.ANGLE),
-    "wind_speed": Column(q.SPEED_NAMES, q.SPEED),
-    "frequency": Column(("frequency", "freq", "freqval", "probability"), q.FRACTION),
-    "turbulence": Column(q.TURBULENCE_NAMES, q.FRACTION, required=False),
-}
 
 
 def read_farm(
     path: str | PathLike[str], turbine: Turbine | str | None = None, **options: Any
 ) -> Farm:
-    """A farm from a table of x and y, a FLORIS or FAST.Farm input, or a windIO plant.
+    """A farm from a table of positions, a FLORIS or FAST.Farm input, or a windIO plant.
 
+    Columns headed latitude and longitude become metres east and north of the farm's middle.
     `turbine` takes the place of any that the file defines. Where neither does, it is "nrel_5mw".
     `options` say how to read the file, as for every reader.
     """
@@ -67,23 +64,13 @@ def farm_from(
         document = read_document(path, options)
         with understood(path, "a farm"):
             if "flow_field" in document or "floris_version" in document:
-                return floris.farm(document, path, turbine, options, wake_is_used=False)
+                return floris.farm(document, path, turbine, options)
             if "definitions" in document:
                 return iea37.farm(document, path, turbine, options)
-            return windio.farm(document, turbine)
-    try:
-        table = Table(path, _LAYOUT, options)
-    except DataError as error:
-        if "no column" in str(error) and "lat" in str(error).rpartition("reads:")[2].lower():
-            advice = "Give x and y in metres, such as UTM."
-            raise DataError(f"{path} gives longitude and latitude. {advice}") from None
-        raise
-    x, y, names, types = (
-        table.numbers("x"),
-        table.numbers("y"),
-        None,
-        [turbine or usual] * len(table),
-    )
+            return windio.farm(document, path, turbine, options.windio_layout)
+    table = _layout_table(path, options)
+    x, y = map(table.numbers, "xy") if "x" in table else geography.table_positions(table)
+    names, types = None, [turbine or usual] * len(table)
     if "name" in table:
         texts, codes = table.texts("name")
         names = as_names([texts[code] for code in codes]) if any(texts) else None
@@ -93,6 +80,27 @@ def farm_from(
         warn(f"{path}: {' and '.join(sizes)} not used, since a turbine brings its own sizes")
     with naming(path):
         return Farm(x, y, types, names=names)
+
+
+def _layout_table(path: Path, options: ReadingSettings) -> Table:
+    """With x and y or, where its header speaks of degrees, with latitude and longitude."""
+    wanted = geography.COLUMNS | {key: _LAYOUT[key] for key in ("name", "type")}
+    if geography.COLUMNS.keys() & (options.headers or {}).keys():
+        return Table(path, wanted, options)
+    try:
+        table = Table(path, _LAYOUT, options)
+    except NoHeaderError as refusal:
+        try:
+            return Table(path, wanted, options)
+        except NoHeaderError:
+            raise refusal from None
+    axes = {"x": "longitude", "y": "latitude"}
+    if any(
+        table.unit(a) in q.LENGTH or table.unit(a) not in wanted[k].units for a, k in axes.items()
+    ):
+        return table
+    wanted |= {key: replace(wanted[key], names=_LAYOUT[axis].names) for axis, key in axes.items()}
+    return Table(path, wanted, options)
 
 
 def _types(table: Table, usual: str) -> list[Turbine | str]:
@@ -112,7 +120,7 @@ def read_turbine(
     hub_height: float | None = None,
     **options: Any,
 ) -> Turbine:
-    """A turbine from a FLORIS or windIO file, a table of its curves, or a ROSCO rotor table.
+    """A turbine from a FLORIS, windIO or WAsP file, a table of curves, or a ROSCO rotor table.
 
     Tables need the `diameter` (m), and a rotor table also the option `rated_power` (W). Between
     equal turbines the hub height does not matter; by default it is the diameter.
@@ -129,8 +137,11 @@ def read_turbine(
             return (
                 iea37.turbine(document, file)
                 if "definitions" in document
-                else windio.turbine(document)
+                else windio.turbine(document, file)
             )
+    if wasp.is_turbine(file):
+        with understood(file, "a WAsP turbine"):
+            return wasp.turbine(file, settings)
     is_rotor_table = rosco.is_rotor_table(file, settings)
     if settings.diameter is None:
         raise DataError(f"{path} holds curves only. Give the rotor's size: --set diameter=METRES")
@@ -148,21 +159,24 @@ def read_turbine(
 
 
 def read_wind_rose(path: str | PathLike[str], **options: Any) -> WindRose:
-    """A rose from a table of direction, speed and frequency, as FLORIS has them, or from windIO."""
+    """A rose from WAsP, windIO or Task 37, or from a table.
+
+    A table has direction, speed and frequency, as FLORIS's do; each sector's Weibull A and k; or
+    wind over time, which is counted. The sectors stay as they are: see `WindRose.spread`. With the
+    option `hub_height` (m), a file's own shear or levels give the wind at that height.
+    """
     file, settings = Path(path), ReadingSettings.checked(options)
     if is_yaml(file):
         document = read_document(file, settings)
         with understood(file, "a wind rose"):
-            return (iea37 if "definitions" in document else windio).rose(document)
-    table = Table(path, _ROSE, settings)
-    directions, rows = np.unique(table.numbers("wind_direction") % 360, return_inverse=True)
-    speeds, columns = np.unique(table.numbers("wind_speed"), return_inverse=True)
-    if len(directions) * len(speeds) > max(100 * len(table), 10**5):
-        raise DataError(f"{path} is not binned by direction and speed")
-    frequency = np.zeros((len(directions), len(speeds)))
-    np.add.at(frequency, (rows, columns), table.numbers("frequency"))
-    turbulence = np.full_like(frequency, 0.06)
-    if "turbulence" in table:
-        turbulence[rows, columns] = table.numbers("turbulence")
-    with naming(path):
-        return WindRose(directions, speeds, frequency, turbulence)
+            if "definitions" in document:
+                return iea37.rose(document)
+            return windio_resource.rose(document, file, settings)
+    if not wasp.is_climate(file):
+        try:
+            return roses.from_table(file, settings)
+        except NoHeaderError:
+            if file.suffix.lower() != ".tab":
+                raise
+    with understood(file, "a WAsP wind climate"):
+        return wasp.rose(file, settings)

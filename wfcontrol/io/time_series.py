@@ -13,6 +13,8 @@ import numpy as np
 from blocks.support.errors import DataError, naming, warn
 from blocks.support.numbers import Array
 from wfcontrol.io.reading import ReadingSettings
+from wfcontrol.io.sites import windio_resource
+from wfcontrol.io.sites.documents import is_yaml, read_document, understood
 from wfcontrol.io.tables import quantities as q
 from wfcontrol.io.tables.days import day_sheets
 from wfcontrol.io.tables.headers import Column, plain, split_unit
@@ -35,11 +37,25 @@ _COMPASS = {"wind_direction": True, "heading": True}
 
 
 def read_wind(path: str | PathLike[str], default: Wind | None = None, **options: Any) -> Wind:
-    """Wind from a table of time and any of speed, direction and turbulence.
+    """Wind from a table of time and any of speed, direction and turbulence, or from windIO.
 
     Time counts from the first row. What the table lacks comes from `default`. `options` say how
     to read the file, as for every reader.
     """
+    file, usual = Path(path), default or Wind()
+    if is_yaml(file):
+        settings = ReadingSettings.checked(options)
+        document = read_document(file, settings)
+        with understood(file, "a windIO time series"):
+            times, series = windio_resource.series(document, file, settings)
+    else:
+        times, series = _wind_table(path, options)
+    parts = zip(_WIND, (usual.speed, usual.direction, usual.turbulence), strict=True)
+    with naming(path):
+        return Wind(*((times, series[k].ravel()) if k in series else value for k, value in parts))
+
+
+def _wind_table(path: str | PathLike[str], options: Mapping[str, Any]) -> Series:
     table = timed_table(path, _WIND, ["wind_speed", "wind_direction"], options)
     for key in [key for key in _WIND if key in table]:
         values, highest = table.numbers(key, gaps=True), 720 if key in _COMPASS else np.inf
@@ -48,10 +64,7 @@ def read_wind(path: str | PathLike[str], default: Wind | None = None, **options:
     unused = [title for at, title in enumerate(table.titles) if title and at not in table.columns]
     for key in [key for key in ("wind_speed", "wind_direction") if unused and key not in table]:
         warn(f"{path} gives no {key}. If it is among {unused[:5]}, set headers={key}:TITLE")
-    (times, series), usual = _whole(table, _WIND), default or Wind()
-    parts = zip(_WIND, (usual.speed, usual.direction, usual.turbulence), strict=True)
-    with naming(path):
-        return Wind(*((times, series[k][:, 0]) if k in series else value for k, value in parts))
+    return _whole(table, _WIND)
 
 
 def read_signal(path: str | PathLike[str], **options: Any) -> tuple[Array, Array]:

@@ -182,7 +182,8 @@ class Farm(Rotor):
             if np.abs([self.x, self.y]).max() <= 360 and distance[:, 1].max() < 20:
                 hint = (
                     " The layout looks like longitude and latitude, or kilometres or rotor "
-                    "diameters; give it in metres, such as UTM."
+                    "diameters; give it in metres, such as UTM, or head a file's columns latitude "
+                    "and longitude."
                 )
             raise DataError(
                 f"{pair} are {distance[index, 1]:.3g} m apart, so their rotors collide.{hint}"

@@ -54,7 +54,7 @@ def test_units_and_separators_of_thousands(file, text):
         ("", "is empty"),
         ("x,y\n", "no rows"),
         ("a,b\n1,2", "no column for: x"),
-        ("lon,lat\n7.8,55.5", "longitude and latitude"),
+        ("x,y\n7.8,55.5\n7.81,55.5", "longitude and latitude"),
         ("x,y\n0,0\n900,", "line 3: the y is missing"),
         ("x,y\n0,0\nabc,1", "line 3: the x 'abc' is not a number"),
         ("x,y\n0,0\ninf,1", "not a number"),

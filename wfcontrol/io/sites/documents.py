@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from blocks.support.errors import DataError, DesignError
+from blocks.support.errors import DataError, DesignError, warn
 from blocks.support.numbers import Array
 from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.yaml_file import read_yaml
@@ -34,6 +34,23 @@ def numbers(values: Any) -> Array:
 
 def number(value: Any) -> float:
     return float(numbers(value).item())
+
+
+def beyond(
+    section: Any, known: Collection[str], usual: Mapping[str, Any] | None = None
+) -> list[str]:
+    """The keys that are not `known`, and those that differ from their `usual` value."""
+    usual = usual or {}
+    return [
+        f"{key}={value}" if key in usual else str(key)
+        for key, value in section.items()
+        if key not in known and value is not None and (key not in usual or value != usual[key])
+    ]
+
+
+def name_unused(path: Path, left: Iterable[str]) -> None:
+    if listed := ", ".join(dict.fromkeys(left)):
+        warn(f"{path}: not modelled: {listed}")
 
 
 @contextmanager

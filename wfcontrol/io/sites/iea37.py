@@ -9,8 +9,8 @@ import numpy as np
 
 from blocks.support.errors import DataError, warn
 from wfcontrol.io.reading import ReadingSettings
+from wfcontrol.io.sites.curves import cubic_curve
 from wfcontrol.io.sites.documents import number, numbers, read_document
-from wfcontrol.io.sites.windio import cubic_curve
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind_rose import WindRose

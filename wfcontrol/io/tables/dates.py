@@ -40,7 +40,9 @@ def is_clock(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell.lower()) or re.match(r"\d{8}T\d{4}", cell))
+    if not (parts := _STAMP.fullmatch(cell.lower())):
+        return bool(re.match(r"\d{8}T\d{4}", cell))
+    return all(f" {word}" in f" {_MONTHS}" for word in parts.group(1, 3) if word.isalpha())
 
 
 def clock_seconds(cells: Sequence[str]) -> Array:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,9 @@ from wfcontrol.io.tables import simulators
 from wfcontrol.io.tables.delimited import DELIMITERS, Delimited
 from wfcontrol.io.tables.sheets import Body, Columns, Row, Rows, Sheet, joined
 from wfcontrol.io.text import MB, find_encoding, first_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LARGEST_FILE, MOST_VALUES = 16_000 * MB, 10**9
 _LARGEST_WORKBOOK = 1000 * MB  # unpacked
@@ -48,6 +51,13 @@ def sheets_of(path: Path, options: ReadingSettings) -> list[Sheet]:
 def check_size(path: Path, values: int) -> None:
     if values > MOST_VALUES:
         raise DataError(f"{path} has {values:,} values, above the limit of {MOST_VALUES:,}")
+
+
+def open_netcdf(path: Path) -> xr.Dataset:
+    import xarray as xr
+
+    engine = "scipy" if first_bytes(path, LARGEST_FILE).startswith(b"CDF") else "h5netcdf"
+    return xr.open_dataset(path, engine=engine, decode_timedelta=False)
 
 
 def _excel(path: Path, options: ReadingSettings) -> list[Sheet]:
@@ -123,10 +133,7 @@ class _Parquet:
 
 def _netcdf(path: Path, options: ReadingSettings) -> list[Sheet]:
     """A variable over time and turbine becomes a column `name[turbine]` for each turbine."""
-    import xarray as xr
-
-    engine = "scipy" if first_bytes(path, LARGEST_FILE).startswith(b"CDF") else "h5netcdf"
-    with xr.open_dataset(path, engine=engine, decode_timedelta=False) as data:
+    with open_netcdf(path) as data:
         check_size(path, sum(each.size for each in data.variables.values()))
         uses = Counter(dim for each in data.variables.values() for dim in each.dims)
         along = max(uses, key=lambda dim: ("time" in str(dim).lower(), uses[dim]))

@@ -97,6 +97,8 @@ class Header:
     def _is_units_row(self, row: Sequence[str], wanted: Mapping[str, Column]) -> bool:
         numeric = [m for key, each in self.found.items() if not wanted[key].text for m in each]
         texts = [row[match.place] for match in numeric]
+        if wanted.keys() <= {"time", "date"} and not any(texts):
+            return not any(map(is_value, row))  # Any channel may stand here, in any unit.
         known = {unit for column in wanted.values() for unit in column.units if unit}
         units = [plain(text) in known or split_unit(text)[0] in ("", "-") for text in texts if text]
         return any(units) and not any(map(is_value, texts))

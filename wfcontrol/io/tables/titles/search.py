@@ -43,6 +43,8 @@ def find_header(
             titles = list(map(cells.tidy, row[sheet.delimiter == " " and row[0] == "#" :]))
             if sheet.delimiter == " " and any(map(cells.has_delimiter, titles)):
                 continue  # Spaces only part the words of its titles.
+            for _, below in rows[at + 1 : at + 2]:
+                _unmerge(titles, below, wanted)
             found = _quantities(titles, wanted, named)
             is_timed = "time" in found or "date" in found
             if "time" in wanted and "time" not in named and id(sheet) not in dated and not is_timed:
@@ -68,6 +70,17 @@ def find_header(
     masts.choose(path, header, named)
     settle(path, header, wanted, named)
     return header
+
+
+def _unmerge(titles: list[str], below: Sequence[str], wanted: Mapping[str, Column]) -> None:
+    """A title in a merged cell holds for each of the turbines that are named below it."""
+    if not any(column.wide for column in wanted.values()) or any(map(is_value, below)):
+        return
+    units = {unit for column in wanted.values() for unit in column.units}
+    titles += [""] * (len(below) - len(titles))
+    for at in range(2, len(below)):
+        if not titles[at] and not units & {plain(below[at - 1]), plain(below[at])}:
+            titles[at] = titles[at - 1]
 
 
 def _quantities(titles: list[str], wanted: Mapping[str, Column], named: Mapping[str, str]) -> Found:
@@ -97,7 +110,7 @@ def _dated_columns(titles: Sequence[str], below: Sequence[Row]) -> Found:
         [at for at, cell in enumerate(first) if is_kind(cell)]
         for is_kind in (dates.is_date, dates.is_clock)
     )
-    if days[:1] == [0] and not titles[0]:
+    if days[:1] == [0] and not any(titles[:1]):
         days = [0]  # An index, as pandas writes it.
     others = [at for at, cell in enumerate(first) if cell and at not in days + clocks]
     is_header = all(at < len(titles) and titles[at] for at in others) and len(titles) >= len(first)
