@@ -19,6 +19,7 @@ from wfcontrol.experiments.reporting import write_report
 from wfcontrol.experiments.requests.request import Request
 from wfcontrol.experiments.running import run_comparison
 from wfcontrol.experiments.source_files import forget_edited
+from wfcontrol.experiments.stability import warn_of_unstable_loops
 from wfcontrol.experiments.storage.manifest import MANIFEST, read_manifest, write_manifest
 from wfcontrol.report.sections import Section
 from wfcontrol.studies.interface.comparison import Comparison
@@ -52,6 +53,7 @@ def run_into(
 
     write_manifest(request, folder)
     try:
+        warn_of_unstable_loops(request.study, request.controllers, request.seeds[0])
         comparison = run_comparison(
             request.study, request.controllers, request.seeds, workers=workers, keep=keep
         )
