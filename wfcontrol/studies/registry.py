@@ -6,4 +6,5 @@ STUDIES = {
     "steady-steering": "wfcontrol.studies.steady_steering.study:SteadySteering",
     "dynamic-steering": "wfcontrol.studies.dynamic_steering.study:DynamicSteering",
     "frequency-regulation": "wfcontrol.studies.frequency_regulation.study:FrequencyRegulation",
+    "frequency-containment": "wfcontrol.studies.frequency_containment.study:FrequencyContainment",
 }

@@ -1,0 +1,1 @@
+"""A pre-check of a derated farm for the Nordic frequency containment reserve FCR-N."""
