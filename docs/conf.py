@@ -1,4 +1,4 @@
-"""The manual as a site: sphinx-build -W docs site"""
+"""The manual as a site: sphinx-build -W docs site. `-D plot_gallery=0` runs no tutorial."""
 
 import inspect
 import re
@@ -7,13 +7,31 @@ from pathlib import Path
 import wfcontrol as wfc
 
 project, release = "wfcontrol", wfc.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
 html_theme, html_title, html_show_copyright = "furo", project, False
 default_role, myst_heading_anchors = "code", 3
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
 autodoc_inherit_docstrings, suppress_warnings = False, ["ref.python"]
 
 _DOCS = Path(__file__).parent
+_MADE = _DOCS / "generated"
+_SCRIPTS = _MADE / "scripts"
+exclude_patterns = ["generated/scripts"]
+sphinx_gallery_conf = {
+    "examples_dirs": "generated/scripts",
+    "gallery_dirs": "generated/tutorials",
+    "filename_pattern": "",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "show_signature": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+}
 _INNER = "lag_weight, start_flow, pruned, negated, complement, from_rows"
 
 
@@ -39,21 +57,19 @@ def _reference() -> str:
     return "\n".join(lines)
 
 
-def _tutorial(script: str) -> str:
-    """From the percent format."""
-    page = []
-    for kind, cell in re.findall(r"(?ms)^# %%(.*?)\n(.*?)(?=^# %%|\Z)", script):
-        is_text = "markdown" in kind
-        page.append(
-            re.sub(r"(?m)^# ?", "", cell) if is_text else f"```python\n{cell.strip()}\n```\n"
-        )
-    return "\n".join(page)
+def _for_gallery(script: str) -> str:
+    """From the percent format, which editors open as a notebook. The gallery wants a docstring."""
+    title, introduction, rest = re.split(r"\n#\n|\n\n", script.partition("# # ")[2], maxsplit=2)
+    text = re.sub(r"(?m)^# ?", "", introduction)
+    cells = rest.replace("# %% [markdown]", "# %%")
+    return f'r"""\n{title}\n{"=" * len(title)}\n\n{text}\n"""\n\n{cells}'
 
 
 def setup(app: object) -> None:
-    made = _DOCS / "generated"
-    made.mkdir(exist_ok=True)
-    (made / "api.rst").write_text(_reference(), encoding="utf-8")
+    _SCRIPTS.mkdir(parents=True, exist_ok=True)
+    (_MADE / "api.rst").write_text(_reference(), encoding="utf-8")
+    (_SCRIPTS / "GALLERY_HEADER.rst").write_text("Tutorials\n=========\n", encoding="utf-8")
     for script in _DOCS.parent.glob("tutorials/*.py"):
-        page = _tutorial(script.read_text(encoding="utf-8"))
-        (made / f"{script.stem}.md").write_text(page, encoding="utf-8")
+        number, _, name = script.name.partition("_")
+        text = _for_gallery(script.read_text(encoding="utf-8"))
+        (_SCRIPTS / f"{number:0>2}_{name}").write_text(text, encoding="utf-8")
