@@ -26,6 +26,7 @@ from blocks.design.tuning.simulation_tuning import tune_by_simulation
 from blocks.design.tuning.trials import Tuning
 from blocks.design.tuning.tunable import Tunable, with_values
 from blocks.diagram.diagram import Diagram
+from blocks.diagram.fmi.block import FMU
 from blocks.diagram.linearize import Linearization
 from blocks.diagram.simulate import simulate
 from blocks.execution.run import Run
@@ -64,6 +65,7 @@ from blocks.support.angles import angle_difference, circular_mean, wrap_compass
 from blocks.support.errors import DataError, DataWarning, DesignError, SimulationError, WiringError
 
 __all__ = [
+    "FMU",
     "LQG",
     "LQR",
     "MPC",

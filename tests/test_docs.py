@@ -56,7 +56,7 @@ def test_the_catalogue_is_current_and_has_every_block():
     missing = [
         k.__name__ for k in kinds if issubclass(k, _api.Block) and f"# {k.__name__}\n" not in page
     ]
-    assert sorted(missing) == ["Block", "Diagram", "Dynamiks"]
+    assert sorted(missing) == ["Block", "Diagram", "Dynamiks", "FMU"]
 
 
 def test_ci_runs_the_readmes_test_command():

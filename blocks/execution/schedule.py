@@ -63,6 +63,11 @@ def early_outputs(nodes: Sequence[Node]) -> set[str]:
     return early
 
 
+def true_dependencies(nodes: Sequence[Node]) -> dict[str, list[str]]:
+    """Like `dependencies`, but with what reaches an output through its block's `prepare`."""
+    return _needs_with_prepare(nodes) | {signal: [] for signal in early_outputs(nodes)}
+
+
 def _prepare_signals(node: Node) -> list[str]:
     return [node.signals[name] for name in _prepare_needs(node.block)]
 

@@ -224,6 +224,8 @@ def vouches(block: Block, shortcut: str) -> bool:
         A source's one output at its next samples, as (time, size), and its state after them.
     `_is_series`
         Those samples are data, which may be looked up before their time.
+    `_in_c(code)`
+        Writes its equations in C, into a `blocks.diagram.c.code.Code`.
     """
     return shortcut in vars(type(block))
 

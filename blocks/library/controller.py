@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
+from blocks.diagram.c import state_space as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.linear import linear_inputs
@@ -53,6 +54,7 @@ class LinearController(Block):
     array([2., 3., 3., 3., 3., 2.])
     """
 
+    _in_c = in_c.controller
     dt: float
 
     def __init__(

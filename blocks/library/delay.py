@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blocks.diagram.c import elementwise as in_c
 from blocks.interface.block import Outputs, Signals
 from blocks.library.elementwise import Elementwise
 from blocks.linear.model import LinearModel
@@ -31,6 +32,8 @@ class Delay(Elementwise):
     >>> simulate(Diagram([Source("u", 1), Delay("u", "y", delay=1.25, dt=1)]), 3)["y"].values
     array([0.  , 0.75, 1.  , 1.  ])
     """
+
+    _in_c = in_c.delay
 
     def __init__(
         self, input: str, output: str, delay: float, *, dt: float, initial: ArrayLike = 0.0

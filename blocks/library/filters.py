@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blocks.diagram.c import elementwise as in_c
 from blocks.interface.block import Outputs, Signals
 from blocks.library.delay import shift_register
 from blocks.library.elementwise import Elementwise, elementwise_model
@@ -58,6 +59,8 @@ class LowPass(_Follower):
     array([0., 5.])
     """
 
+    _in_c = in_c.low_pass
+
     def __init__(
         self,
         input: str,
@@ -88,6 +91,8 @@ class LowPass(_Follower):
 
 class RateLimit(_Follower):
     """y follows u, but changes by at most `rate` per second. Its linear form is y = u."""
+
+    _in_c = in_c.rate_limit
 
     def __init__(
         self,
@@ -161,6 +166,8 @@ class MovingAverage(_Average):
     array([0. , 0.5, 1.5, 2.5])
     """
 
+    _in_c = in_c.average
+
     @also_spelled(window="averaging_time")
     def __init__(
         self,
@@ -194,6 +201,8 @@ class IntervalMean(_Average):
     >>> simulate(Diagram([Source("t", lambda t: t), mean]), duration=4)["mean"].values
     array([0. , 0. , 1.5, 1.5, 3.5])
     """
+
+    _in_c = in_c.average
 
     @also_spelled(interval="averaging_time")
     def __init__(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blocks.diagram.c import state_space as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.linear.model import LinearModel, as_model, compass_mask, fastest_form
@@ -41,6 +42,7 @@ class Linear(Block):
     array([0.   , 0.5  , 0.75 , 0.875])
     """
 
+    _in_c = in_c.linear
     _affine = True
 
     def __init__(

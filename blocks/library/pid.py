@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocks.diagram.c import elementwise as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.elementwise import elementwise_model, same_size
@@ -47,6 +48,8 @@ class PID(Block):
     >>> simulate(Diagram([Source("error", {0: 1, 5: -1}), pi]), duration=6)["u"].values
     array([ 2.,  3.,  3.,  3.,  3.,  0., -1.])
     """
+
+    _in_c = in_c.pid
 
     def __init__(
         self,

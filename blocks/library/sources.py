@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocks.diagram.c import elementwise as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.series import Gaps, Profile
@@ -44,6 +45,8 @@ class Source(Block):
     array([350., 355.,   0.,   5.,  10.])
     """
 
+    _in_c = in_c.source
+
     def __init__(
         self,
         name: str,
@@ -76,6 +79,7 @@ class Source(Block):
 class Step(Source):
     """A source that goes from `before` to `after` at time `at` (s)."""
 
+    _in_c = in_c.source
     _sampled = Source._sampled
 
     def __init__(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blocks.diagram.c import elementwise as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.elementwise import Elementwise, elementwise_model, same_size
@@ -27,6 +28,7 @@ class Gain(Block):
     array([12.])
     """
 
+    _in_c = in_c.gain
     _affine = True
 
     def __init__(
@@ -78,6 +80,7 @@ class Sum(Block):
     array([20.])
     """
 
+    _in_c = in_c.total
     _affine, _linear_state = True, Gain._linear_state
 
     def __init__(self, inputs: Sequence[str], output: str) -> None:
@@ -125,6 +128,8 @@ class Sum(Block):
 class Saturation(Elementwise):
     """y = u, kept between `lower` and `upper`. None leaves a side open."""
 
+    _in_c = in_c.saturation
+
     def __init__(
         self,
         input: str,
@@ -147,6 +152,8 @@ class Saturation(Elementwise):
 
 class DeadBand(Elementwise):
     """y = 0 while abs(u) <= `width`; beyond that, u less the width, so that y does not jump."""
+
+    _in_c = in_c.dead_band
 
     def __init__(self, input: str, output: str, width: ArrayLike) -> None:
         self._width = vector(width, f"The dead band of '{output}'")

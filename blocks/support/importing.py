@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import re
 import sys
+import sysconfig
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,15 @@ from typing import Any
 from blocks.support.errors import DataError, suggestion
 
 _IMPORT_PATH = re.compile(r"(.+\.py|[^\W\d]\w*(?:\.\w+)*):([^\W\d][\w.]*)")
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+
+
+def is_library(file: str | None) -> bool:
+    """Whether the code in a file is installed. What has no file is built into Python."""
+    if not file or file.startswith("<frozen"):
+        return True
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    return is_installed or Path(file).is_relative_to(_STANDARD_LIBRARY)
 
 
 def is_import_path(text: str) -> bool:

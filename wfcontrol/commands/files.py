@@ -1,4 +1,4 @@
-"""Putting measured data to work, and converting results."""
+"""Putting measured data to work."""
 
 from __future__ import annotations
 
@@ -102,19 +102,6 @@ def calibrate(
     print(result := fitted(wake, measured, names, outliers_beyond=0.1))
     values = ", ".join(f"{name}={value:.4g}" for name, value in result.values.items())
     print(f"In Python: wfcontrol.GaussianWake.calibrated().changed({values})")
-
-
-@app.command()
-def export(
-    file: Annotated[Path, Argument(metavar="FILE", help="A run, sweep, yaw table or model (.nc).")],
-    to: Annotated[Path, Argument(metavar="TO", help=".csv or .parquet; .mat for a model.")],
-) -> None:
-    """Write a stored result in another tool's format."""
-    from wfcontrol.experiments.results import load_result
-    from wfcontrol.io.export import export as write
-
-    write(load_result(file), to)
-    print(f"Wrote {to}")
 
 
 def _farm(layout: Path, turbine: str | None, reading: dict[str, Any]) -> Farm:

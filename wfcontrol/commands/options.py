@@ -23,6 +23,9 @@ Reference = Annotated[Path | None, Option(metavar="FILE", help="Time, and a sign
 Controllers = Annotated[
     str | None, Option(metavar="A,B", help="Names, or file.py:Class. The first is the baseline.")
 ]
+Controller = Annotated[
+    str | None, Option(metavar="NAME", help="Or file.py:Class. Default: the study's last.")
+]
 Duration = Annotated[float | None, Option(metavar="S", help="Scored time (s).")]
 Seeds = Annotated[int | None, Option(metavar="N", help="Run seeds 1 to N.")]
 Changes = Annotated[

@@ -18,9 +18,7 @@ app = typer.Typer()
 @app.command()
 def serve(
     study: options.Study,
-    controller: Annotated[
-        str | None, Option(metavar="NAME", help="Or file.py:Class. Default: the study's last.")
-    ] = None,
+    controller: options.Controller = None,
     layout: options.Layout = None,
     turbine: options.Turbine = None,
     wind: options.Wind = None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dis
 import hashlib
 import sys
-import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,23 +17,19 @@ from types import CodeType
 from typing import Literal
 
 import blocks
+from blocks.support.importing import is_library
 
 _OURS = Path(blocks.__file__).parent, Path(__file__).parents[1]
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _NUMERICS = "numpy", "scipy", "numba", "control", "slycot", "cvxpy", "piqp", "rainflow"
 _LOADED_AT = time.time()
 _WATCHED: dict[str, dict[Path, str]] = {}
 
 
 def owner(file: str | None) -> Literal["ours", "library", "user"]:
-    """Of the code in a file. What has none is built into Python."""
-    if not file or file.startswith("<frozen"):
-        return "library"
-    path = Path(file)
-    if any(path.is_relative_to(folder) for folder in _OURS):
+    """Of the code in a file."""
+    if file and any(Path(file).is_relative_to(folder) for folder in _OURS):
         return "ours"
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return "library" if is_installed or path.is_relative_to(_STANDARD_LIBRARY) else "user"
+    return "library" if is_library(file) else "user"
 
 
 def file_digest(path: Path) -> str:

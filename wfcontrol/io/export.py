@@ -12,7 +12,11 @@ import numpy as np
 
 from blocks.design.identification.experiment import Identification
 from blocks.design.synthesis.hinf import HInfinityDesign
+from blocks.diagram.diagram import Diagram
+from blocks.diagram.fmi.writing import Language, write_c, write_fmu
 from blocks.execution.run import Run
+from blocks.interface.block import Block
+from blocks.library.linear import Linear
 from blocks.linear.model import LinearModel
 from blocks.linear.model_file import save_for_matlab, save_model
 from blocks.support.errors import DataError
@@ -26,7 +30,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def export(result: Any, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+def export(
+    result: Any,
+    path: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    language: Language | None = None,
+) -> None:
     """Write a result, whole or not at all, in the format that the file's suffix names.
 
     Parameters
@@ -35,20 +45,45 @@ def export(result: Any, path: str | PathLike[str], *, overwrite: bool = False) -
         A `Run`, a `YawTable`, or a dataset from a sweep or a reader: to .nc, .csv or .parquet.
         A `Farm`'s layout: to .csv or .parquet. A python-control system, `LinearModel`,
         `Linearization`, `Identification`, design or linear block: to .nc, which `load_model`
-        reads, or to .mat.
+        reads, or to .mat. A diagram, a block or a sampled linear system: to .fmu, an FMI 2.0
+        co-simulation unit; or to .c, with a header beside it.
+    path
+        The file.
+    overwrite
+        Replace a file that exists.
+    language
+        Of a unit: "c", or "python", whose host needs Python and wfcontrol. By default C, if every
+        block has that form.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from blocks import PID
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(PID("error", "command", kp=2, ki=1, dt=0.1), f"{folder}/pi.c")
+    ...     sorted(file.name for file in Path(folder).iterdir())
+    ['pi.c', 'pi.h']
     """
     import xarray as xr
 
     file, suffix = Path(path), Path(path).suffix.lower()
+    if language and suffix != ".fmu":
+        raise DataError(f"Only an .fmu has a choice of language, not {file.name}")
     is_table = isinstance(result, Run | YawTable | Farm | xr.Dataset)
     allowed = [".nc"] * (not isinstance(result, Farm)) + (
-        [".csv", ".parquet"] if is_table else [".mat"]
+        [".csv", ".parquet"] if is_table else [".mat", ".fmu", ".c"]
     )
+    if isinstance(result, Diagram):
+        allowed = [".fmu", ".c"]
     if suffix not in allowed:
         raise DataError(
             f"A {type(result).__name__} is written as {' or '.join(allowed)}, not {file.name}"
         )
-    if not is_table:
+    if suffix == ".fmu":
+        write_fmu(as_block(result), file, overwrite, language)
+    elif suffix == ".c":
+        write_c(as_block(result), file, overwrite)
+    elif not is_table:
         _export_model(result, file, overwrite)
     elif suffix == ".nc" and not isinstance(result, xr.Dataset):
         result.save(file, overwrite=overwrite)
@@ -60,6 +95,17 @@ def export(result: Any, path: str | PathLike[str], *, overwrite: bool = False) -
                 _frame(result).to_parquet(scratch, index=False)
             else:
                 _inert(_frame(result)).to_csv(scratch, index=False)
+
+
+def as_block(result: Any) -> Block:
+    """A block as it is, and a design or a model as a linear one."""
+    if isinstance(result, Block):
+        return result
+    if isinstance(result, list | tuple):
+        raise DataError("A list of blocks is exported as a Diagram(blocks, inputs=[...])")
+    if isinstance(result, Identification):
+        return Linear(result, dt=result._record[0])
+    return Linear(getattr(result, "controller", result))
 
 
 def _export_model(result: Any, file: Path, overwrite: bool) -> None:

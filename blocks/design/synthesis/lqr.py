@@ -9,6 +9,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
+from blocks.diagram.c import state_space as in_c
+from blocks.diagram.c.code import Code
 from blocks.diagram.diagram import Diagram
 from blocks.interface.block import Signals
 from blocks.interface.port import Port
@@ -128,6 +130,9 @@ class LQR(LinearController):
             if (y := inputs.get(f"{name}_measured")) is not None:
                 present[f"{name}_measured"] = np.where(np.isnan(y), inputs[f"{name}_reference"], y)
         return super()._read(present)
+
+    def _in_c(self, code: Code, stand_ins: Mapping[str, str] | None = None) -> None:
+        in_c.controller(self, code, {f"{y}_measured": f"{y}_reference" for y in self._summed})
 
     def signal_of(self, port: str) -> str:
         return self._renames.get(port) or self._wiring.get(port, port)

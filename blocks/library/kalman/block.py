@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from blocks.diagram.c import state_space as in_c
 from blocks.interface.block import Block, Outputs, Signals
 from blocks.interface.port import Port
 from blocks.library.kalman.equations import KalmanEquations
@@ -79,6 +80,8 @@ class KalmanFilter(Block):
     >>> run["state_estimate"].values, run["state_variance"].values
     (array([4.]), array([0.5]))
     """
+
+    _in_c = in_c.kalman_filter
 
     def __init__(
         self,

@@ -97,6 +97,16 @@ class KalmanEquations:
         place = np.argsort(np.concatenate([group.states for group in self._groups]))
         return sparse.csr_array(sparse.block_diag(covariances))[place][:, place]
 
+    def matrices(self) -> tuple[sparse.csr_array, ...]:
+        """The whole A, C, Q and R, as the groups use them."""
+        n, p = len(self.labels), self._sensor_count
+        C, R = sparse.lil_array((p, n)), sparse.lil_array((p, p))
+        for group in self._groups:
+            C[np.ix_(group.sensors, group.states)] = group.C
+            R[np.ix_(group.sensors, group.sensors)] = group.R
+        A, Q = (self.join([getattr(group, name) for group in self._groups]) for name in "AQ")
+        return A, C.tocsr(), Q, R.tocsr()
+
     def variances(self, covariances: list[Array]) -> Array:
         """The diagonal of the whole covariance."""
         result = np.empty(len(self.labels))

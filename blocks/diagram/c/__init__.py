@@ -1,0 +1,1 @@
+"""A diagram as plain C, with no dependencies and no allocation."""
