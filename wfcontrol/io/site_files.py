@@ -92,8 +92,8 @@ def _layout_table(path: Path, options: ReadingSettings) -> Table:
     except NoHeaderError as refusal:
         try:
             return Table(path, wanted, options)
-        except NoHeaderError:
-            raise refusal from None
+        except NoHeaderError as other:
+            raise min(refusal, other, key=lambda each: each.lacking) from None
     axes = {"x": "longitude", "y": "latitude"}
     if any(
         table.unit(a) in q.LENGTH or table.unit(a) not in wanted[k].units for a, k in axes.items()

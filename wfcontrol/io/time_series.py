@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
@@ -94,14 +95,14 @@ def read_series(path: str | PathLike[str], **options: Any) -> xr.Dataset:
     """
     table = timed_table(path, {}, [], options, others=True)
     times, values, units = row_times(table, None, relative=True), {}, {}
+    uses = Counter(split_unit(title)[0] for title in set(table.titles))
     timed = {table.titles[each[0].place] for each in table.found.values()} - {""}
     for place in sorted(table.columns.keys() - {each[0].place for each in table.found.values()}):
         if table.titles[place] in timed:
             continue
         name, unit = split_unit(table.titles[place])
-        name = (
-            table.titles[place] if table.titles[place].endswith("]") and unit.isdecimal() else name
-        )
+        if uses[name] > 1 or (table.titles[place].endswith("]") and unit.isdecimal()):
+            name = table.titles[place]
         if name and re.search(r"^\W*\d|^(|nan|None)$", str(table.columns[place][0]), re.IGNORECASE):
             try:
                 numbers = table.plain_numbers(place, name)[:, None]

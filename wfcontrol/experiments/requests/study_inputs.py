@@ -31,7 +31,8 @@ def read_inputs(
             raise DataError(f"default_farm must give a Farm, but gives a {type(farm).__name__}")
     wind = Wind(settings.speed, settings.direction, settings.turbulence)
     if "wind" in files:
-        wind = read_wind(files["wind"], wind, **settings.reading)
+        hub = {"hub_height": float(farm.hub_height.min())}
+        wind = read_wind(files["wind"], wind, **settings.reading | hub)
     reference = (
         read_signal(files["reference"], **settings.reading) if "reference" in files else None
     )

@@ -44,8 +44,17 @@ def beyond(
     return [
         f"{key}={value}" if key in usual else str(key)
         for key, value in section.items()
-        if key not in known and value is not None and (key not in usual or value != usual[key])
+        if key not in known
+        and value is not None
+        and (key not in usual or not _same(value, usual[key]))
     ]
+
+
+def _same(value: Any, usual: Any) -> bool:
+    try:
+        return float(value) == float(usual)
+    except (TypeError, ValueError):
+        return bool(value == usual)
 
 
 def name_unused(path: Path, left: Iterable[str]) -> None:

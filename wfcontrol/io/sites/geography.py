@@ -8,7 +8,7 @@ import numpy as np
 
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import Array
-from wfcontrol.io.tables.cells import tidy
+from wfcontrol.io.tables.cells import is_missing, tidy
 from wfcontrol.io.tables.headers import Column
 from wfcontrol.io.tables.table import Table
 
@@ -98,7 +98,9 @@ def _stray(x: Array, y: Array) -> int | None:
 
 def _degrees(table: Table, key: str, sides: str, most: float) -> Array:
     texts, codes = table.texts(key)
-    if not any(re.search(r"[°:NSW]|\d +\d|E$|^E", tidy(text)) for text in texts):
+    if not any(
+        re.search(r"[°:NSW]|\d +\d|E$|^E", tidy(text)) for text in texts if not is_missing(text)
+    ):
         values = table.numbers(key)
     else:
         usual = COLUMNS[key].units.get(table.unit(key), 1.0)

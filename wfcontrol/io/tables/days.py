@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,16 +27,28 @@ def day_sheets(path: Path, options: ReadingSettings) -> list[Sheet]:
     found: list[Sheet] = []
     for sheet in sheets_of(path, options):
         rows = [(line, list(map(cells.tidy, row))) for line, row in sheet.head()]
-        for (line, titles), (_, below) in pairwise(rows):
-            clock = next((at for at, cell in enumerate(below) if cell), 0)
-            titles = [""] * (len(below) - len(titles)) * (sheet.delimiter == " ") + titles
-            days = {at: title for at, title in enumerate(titles) if title and at > clock}
-            is_daily = sum(map(dates.is_date, days.values())) > len(days) / 2
-            if is_daily and dates.is_clock(_without_day(below[clock])[0]):
-                shape = line, len(titles), clock, days
-                found.append(_Days(sheet, path, options, *shape, sheet.name, sheet.delimiter))
+        for at, (line, titles) in enumerate(rows):
+            if shape := _shape(titles, rows[at + 1 : at + 3], sheet.delimiter):
+                found.append(_Days(sheet, path, options, line, *shape, sheet.name, sheet.delimiter))
                 break
     return found
+
+
+def _shape(
+    titles: list[str], below: Sequence[Row], delimiter: str
+) -> tuple[int, int, int, dict[int, str]] | None:
+    """Where the values begin, how many columns there are, the clock's, and the others' titles."""
+    if any(map(dates.is_clock, titles)):
+        return None
+    for line, row in below:
+        for clock in [at for at, cell in enumerate(row) if dates.is_clock(_without_day(cell)[0])]:
+            titles = [""] * (len(row) - len(titles)) * (delimiter == " ") + titles
+            days = {at: title for at, title in enumerate(titles) if title and at != clock}
+            is_daily = sum(map(dates.is_date, days.values())) > len(days) / 2
+            return (line, len(titles), clock, days) if is_daily else None
+        if any(map(dates.is_date, row)) or any(cell[-1:].isdecimal() for cell in row):
+            break  # Only a row of units may stand between.
+    return None
 
 
 @dataclass
@@ -46,6 +57,7 @@ class _Days:
     path: Path
     options: ReadingSettings
     line: int
+    first: int
     width: int
     clock: int
     days: dict[int, str]
@@ -60,9 +72,10 @@ class _Days:
             warn(f"{self.path}: columns that are no days are left out: {others[:5]}")
         days = {at: title for at, title in self.days.items() if dates.is_date(title)}
         starts = self._starts(list(days.values()))
-        lines, (clocks, *columns) = self.sheet.body(after, self.width, [self.clock, *days])
+        lines, (clocks, *columns) = self.sheet.body(self.first - 1, self.width, [self.clock, *days])
         blank = np.array([_is_blank(column) for column in columns]).reshape(len(days), -1)
-        rows = np.flatnonzero(~blank.all(axis=0))
+        is_timed = pc.match_substring_regex(clocks, r"\d:\d\d").to_numpy()
+        rows = np.flatnonzero(is_timed | ~blank.all(axis=0))
         seconds = self._seconds(clocks.take(rows), lines[rows])
         used = np.flatnonzero(~blank.all(axis=1))
         used = used[np.argsort(starts[used], kind="stable")]
@@ -72,7 +85,9 @@ class _Days:
         kept = (seconds < _DAY) | ~np.isin(starts[used] + _DAY, starts[used])[:, None]
         kept &= (seconds < _DAY) | ~blank[used][:, rows]
         filled = ~blank[used][:, rows].ravel()
-        within = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
+        within = np.maximum.accumulate(filled[::-1])[::-1]
+        if (kept.ravel() & ~within).any():
+            warn(f"{self.path}: its last day ends early")
         kept = kept.ravel() & within
         times = (starts[used, None] - starts.min() + seconds).ravel()[kept]
         chunks = [chunk for day in used for chunk in columns[day].take(rows).chunks]

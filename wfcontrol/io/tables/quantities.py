@@ -25,8 +25,9 @@ ANGLE = {
 }
 POWER = {"w": 1.0, "kw": 1e3, "mw": 1e6, "watts": 1.0, "kilowatts": 1e3, "megawatts": 1e6}
 FORCE = {"n": 1.0, "kn": 1e3, "mn": 1e6}
+KINDS_OF_STAMP = ("utc", "local", "ts")  # in the place of a unit, but none
 DURATION = {
-    **dict.fromkeys(["", "s", "sec", "seconds", "utc", "local", "ts"], 1.0),
+    **dict.fromkeys(["", "s", "sec", "seconds", *KINDS_OF_STAMP], 1.0),
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["h", "hours"], 3600.0),
     **dict.fromkeys(["d", "days"], 86400.0),
@@ -98,7 +99,7 @@ FURTHER_NAMES = {
     "power": (
         *("grdprodpwr", "gridproductionpower", "wtcactpower", "lvactivepower", "actpower"),
         *("realpower", "totalactivepower", "activepowertotal", "totalpower", "powertotal"),
-        *("leistung", "wirkleistung"),
+        *("ptotal", "ptot", "powersum", "leistung", "wirkleistung"),
     ),
     "wind_speed": (
         *("ambwindspeed", "ambientwindspeed", "wtcacwindsp", "nacellewindspeed", "spd", "windspd"),

@@ -18,6 +18,7 @@ from wfcontrol.io.reading import ReadingSettings
 from wfcontrol.io.tables import cells, dates
 from wfcontrol.io.tables.formats import check_size, sheets_of
 from wfcontrol.io.tables.headers import Column, Match, plain
+from wfcontrol.io.tables.quantities import KINDS_OF_STAMP
 from wfcontrol.io.tables.sheets import Sheet, in_pieces
 from wfcontrol.io.tables.titles.search import Enough, find_header
 
@@ -125,6 +126,7 @@ class Table:
     def unit(self, key: str, match: Match | None = None) -> str:
         match = match or self.found[key][0]
         written = plain(self.units_row[match.place]) or match.unit
+        written = "" if written in KINDS_OF_STAMP else written
         given = plain((self.options.units or {}).get(key, ""))
         units = self._wanted[key].units
         if given and written in units and written and units[written] != units.get(given):
@@ -184,6 +186,7 @@ class Table:
 
     def _guess_decimal(self, delimiter: str) -> str:
         names = {each[0].place for key, each in self.found.items() if self._wanted[key].text}
+        names |= {*self._header.calendar}
         columns = [c for at, c in self.columns.items() if at not in names and c.type == pa.string()]
         if delimiter != ";" and not any(
             pc.any(pc.match_substring(c, ",")).as_py() for c in columns

@@ -67,3 +67,5 @@ def test_days_are_sorted_and_faults_name_their_line(tmp_path):
     ]:
         with pytest.raises(wfc.DataError, match=f"line 3.*{fault}"):
             read(",3/14/2022,3/15/2022", "0:00,0,0", last)
+    with pytest.raises(wfc.DataError, match=r"line 3.*missing"):
+        read("3/14/2022,Time", "(-),", ",0:00", "0.5,1:00")

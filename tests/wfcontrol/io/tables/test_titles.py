@@ -51,7 +51,8 @@ def test_phases_are_summed_or_give_way_to_their_total(file, title):
     assert_allclose(data["power"], [[7e3, 70e3], [np.nan, np.nan]])
     assert "sum of the phases" in said
     data = wfc.read_scada(file(f"Time,{titles},Power (kW)", "0,1,2,4,8"))
-    assert data["power"].values.tolist() == [[8e3]]
+    total = wfc.read_scada(file(f"Time,{titles},Total power (kW)", "0,1,2,4,8"))
+    assert data["power"].values.tolist() == total["power"].values.tolist() == [[8e3]]
     with pytest.raises(wfc.DataError, match="look like phases"):
         wfc.read_scada(file(f"Time,Turbine,{titles.rpartition(',')[0]}", "0,T1,1,2"))
 
@@ -129,6 +130,8 @@ LOGGERS = {
         "Time and Date,Horizontal Wind Speed (m/s) at 99m,Wind Direction (deg) at 99m,"
         "Vertical Wind Speed (m/s) at 120m,40m Wind Speed (m/s)"
     ],
+    "capitals": ["TIME,SPD80MN,DIR78MS,SPD80MS,SPD80MSTD"],
+    "heights in brackets": ["Time,Wind speed (80 m),Wind direction (78 m),Wind speed (40 m),b"],
     "pandas": [",ws,wd,a,b"],
     "pandas, twice": ["Unnamed: 0,ws,wd,a,b"],
     "another language": ["Heure,ws,wd,a,b", ",m/s,deg,,"],
@@ -152,6 +155,13 @@ def test_a_mast_says_which_height_it_gives_and_the_vane_follows_the_anemometer(f
     assert wfc.read_wind(path, headers="wind_speed:WS_40m").at(0)[:2] == (6, 250)
 
 
+def test_a_loggers_stamps_that_a_spreadsheet_made_numbers_are_no_seconds(file):
+    path = file("TIMESTAMP,WS", "TS,m/s", "45366.5,8", "45366.75,9")
+    with pytest.raises(wfc.DataError, match="spreadsheet's days"):
+        wfc.read_wind(path)
+    assert wfc.read_wind(path, units="time:d").speed[0][1] == 21600
+
+
 def test_a_loggers_code_for_no_wind_is_refused(file):
     with pytest.raises(wfc.DataError, match="missing=9999"):
         wfc.read_scada(file("time,ws,power_kW", "0,8,9999", "1,9999,9999"))
@@ -162,6 +172,7 @@ def test_a_loggers_code_for_no_wind_is_refused(file):
     [
         ["Year,Month,Day,Hour,Minute,ws", "2024,2,29,23,5,7", "2024,3,1,0,5,8"],
         ["Day,Month,Year,Time,ws", "29,2,2024,23:05,7", "1,3,2024,0:05,8"],
+        ["Year;Month;Day;Hour;Minute;ws", "2024;2;29;23;5;7,5", "2024;3;1;0;5;8"],
         ["Jour,Heure,ws", "29.02.2024,23:05,7", "01.03.2024,00:05,8"],
     ],
 )

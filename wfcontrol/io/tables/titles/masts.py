@@ -12,9 +12,11 @@ from wfcontrol.io.tables.headers import Column, Match, matches
 from wfcontrol.io.tables.quantities import FURTHER_NAMES
 from wfcontrol.io.tables.titles.header import Header
 
-_BOOM = r"[ _]?(?:[NS][EW]?|[EW]|[A-D])(?![a-z]|VG)"
+_BOOM = r"[ _]?(?:[ns][ew]?|[ewa-d])(?:(?![a-z])|(?=avg|mean))"
 _HEIGHT = re.compile(
-    rf"(?:(?<![a-z])at[ _]?|@ ?)?(?<![\d.])(\d{{1,3}}(?:\.\d+)?) ?m(?![a-z/]| ?s\b)(?:{_BOOM})?"
+    rf"(?:(?<![a-z])at[ _]?|@ ?)?(?<![\d.])(\d{{1,3}}(?:\.\d+)?)[ _]?m"
+    rf"(?!/|in|ax|ean|p[hs])(?:{_BOOM})?",
+    re.IGNORECASE,
 )
 _SENSORS = {"wind_speed": ("anem", "anemometer"), "wind_direction": ("vane",)}
 
@@ -38,7 +40,7 @@ def choose(path: Path, header: Header, named: Mapping[str, str]) -> None:
         heights = {m: _height(header.titles[m.place]) for m in header.found[key] if not m.turbine}
         if len(heights) < len(header.found[key]) or not all(heights.values()):
             continue
-        best = min(heights, key=lambda match: abs(heights[match] - wanted))
+        best = min(heights, key=lambda m: (abs(heights[m] - wanted), header.titles[m.place]))
         wanted = heights[best]
         if key not in named:
             header.found[key] = [best]

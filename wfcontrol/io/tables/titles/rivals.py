@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from blocks.support.errors import DataError, warn
-from wfcontrol.io.tables.headers import Column, Match, plain
+from wfcontrol.io.tables.headers import Column, Match, matches, plain
+from wfcontrol.io.tables.quantities import FURTHER_NAMES
 from wfcontrol.io.tables.titles import phases
 from wfcontrol.io.tables.titles.header import Header
 
@@ -58,6 +60,7 @@ def _settle_phases(path: Path, header: Header, column: Column) -> None:
     if any(re.fullmatch(r"[Ll]\d+", match.turbine) for match in others):
         return  # A row of turbines that is called L.
     totals = [m for m in header.found["power"] if m.place not in places]
+    totals = totals or matches(header.titles, replace(column, names=FURTHER_NAMES["power"]), None)
     titles = ", ".join(header.titles[at] for at in sorted(places)[:3])
     labels = [m.turbine for m in header.found["power"] if phases.could_be_a_phase(m.turbine)]
     if not totals and "turbine" not in header.found and {*map(str.upper, labels)} & {"L1", "L2"}:
@@ -108,9 +111,9 @@ def _settle_labels(
                 f"be the {key}. Choose with the setting headers={key}:{titles[0]}"
             )
         else:
-            found[key] = [labelled[0]._replace(turbine="")]
+            found[key] = [min(labelled, key=lambda m: m.turbine)._replace(turbine="")]
             if titles[1:]:
-                warn(f"{path}: of the sensors {titles[:5]}, the first is taken. See headers=.")
+                warn(f"{path}: of the sensors {sorted(titles)[:5]}, the first is taken")
     turbines = {m.turbine for key in wide if not wanted[key].unless for m in found[key]} - {""}
     if powers == {""} and len(turbines) > 1:
         title = header.titles[found.pop("power")[0].place]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
@@ -26,6 +27,8 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 class NoHeaderError(DataError):
     """No row has the titles that are needed, so the file may be of another shape."""
 
+    lacking = 0
+
 
 def find_header(
     path: Path,
@@ -46,7 +49,7 @@ def find_header(
             for _, below in rows[at + 1 : at + 2]:
                 _unmerge(titles, below, wanted)
             found = _quantities(titles, wanted, named)
-            is_timed = "time" in found or "date" in found
+            is_timed, times = "time" in found or "date" in found, {}
             if "time" in wanted and "time" not in named and id(sheet) not in dated and not is_timed:
                 times = _dated_columns(titles, rows[at + 1 : at + 5])
                 if enough(found | times):
@@ -54,8 +57,8 @@ def find_header(
             if enough(found):
                 titled.append((Header(sheet, line, titles, found), rows))
                 break
-            if (score := 100 * len(found) + min(sum(map(bool, titles)), 2)) > closest[0]:
-                closest = score, titles, found
+            if (score := 100 * len(found | times) + min(sum(map(bool, titles)), 2)) > closest[0]:
+                closest = score, titles, found | times
     if not (headers := titled or list(dated.values())):
         raise _absent(path, wanted, named, *closest[1:])
     if len(names := [each.sheet.name for each, _ in headers if each.sheet.name]) > 1:
@@ -92,12 +95,13 @@ def _quantities(titles: list[str], wanted: Mapping[str, Column], named: Mapping[
             # A pattern such as "*" leaves the time alone.
             times = {m.place for k in ("time", "date") if k != key for m in found.get(k, ())}
             found[key] = [m for m in found[key] if not (m.turbine and m.place in times)]
-        elif not found[key]:
+        elif all(re.fullmatch(r"\d+m", match.unit) for match in found[key]):  # none, or heights
             further = replace(column, names=FURTHER_NAMES.get(key, ()))
             found[key] = (
-                matches(titles, further, None)
+                matches(titles, further, None) * (not found[key])
                 or masts.sensors(titles, key, column)
                 or [m for each in phases.of(titles, key, column).values() for m in each]
+                or found[key]
             )
     return {key: each for key, each in found.items() if each}
 
@@ -151,7 +155,9 @@ def _absent(
         f"{key} (headed {named.get(key) or ' or '.join(wanted[key].names[:3])})"
         for key in lacking[:4]
     )
-    return NoHeaderError(
+    error = NoHeaderError(
         f"{path} has no column for: {listed}. The setting headers="
         f"{lacking[0]}:TITLE names one. Its header reads: {', '.join(titles)[:100]}"
     )
+    error.lacking = len(lacking)
+    return error
