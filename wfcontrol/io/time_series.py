@@ -94,7 +94,7 @@ def read_series(path: str | PathLike[str], **options: Any) -> xr.Dataset:
     A unit in a title or below it becomes the attribute `units`, and is not converted.
     """
     table = timed_table(path, {}, [], options, others=True)
-    times, values, units = row_times(table, None, relative=True), {}, {}
+    times, values, units = row_times(table, None, relative=True), dict[str, Array](), {}
     uses = Counter(split_unit(title)[0] for title in set(table.titles))
     timed = {table.titles[each[0].place] for each in table.found.values()} - {""}
     for place in sorted(table.columns.keys() - {each[0].place for each in table.found.values()}):

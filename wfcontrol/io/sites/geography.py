@@ -86,8 +86,9 @@ def _projected(longitude: Array, latitude: Array) -> tuple[Array, Array]:
     import pyproj
 
     middle = longitude[0] + np.median((longitude - longitude[0] + 180) % 360 - 180)
-    centre = {"lon_0": float(middle), "lat_0": float(np.median(latitude))}
-    x, y = pyproj.Proj(proj="aeqd", ellps="WGS84", **centre)(longitude, latitude)
+    x, y = pyproj.Proj(
+        proj="aeqd", ellps="WGS84", lon_0=float(middle), lat_0=float(np.median(latitude))
+    )(longitude, latitude)
     return np.array(x, ndmin=1), np.array(y, ndmin=1)
 
 

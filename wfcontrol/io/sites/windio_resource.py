@@ -92,7 +92,7 @@ class _Resource:
                 raise DataError(
                     f"its {name} varies with {dim}, but the wind here is one for the farm"
                 )
-            values = values.take(self._level if values.shape[at] > 1 else 0, axis=at)
+            values = values.take((self._level or 0) if values.shape[at] > 1 else 0, axis=at)
             del dims[at]
         order = [*dims, *(axis for axis in axes if axis not in dims)]
         values = values.reshape(values.shape + (1,) * (len(axes) - len(dims)))

@@ -80,6 +80,11 @@ def head_of(rows: Iterable[Row]) -> Iterator[Row]:
         yield row
 
 
+def could_be_header(at: int, rows: Sequence[Row]) -> bool:
+    """Below a long preamble, the header is among the last rows of the head."""
+    return not _HEAD_ROWS <= at < len(rows) - 20
+
+
 def from_rows(rows: Iterable[Row], places: Sequence[int]) -> Body:
     kept = [row for row in rows if not _is_comment(row[1])]
     cells = [[row[at] if at < len(row) else "" for _, row in kept] for at in places]

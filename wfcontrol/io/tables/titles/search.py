@@ -13,7 +13,7 @@ from blocks.support.errors import DataError
 from wfcontrol.io.tables import cells, dates
 from wfcontrol.io.tables.headers import Column, Match, matches, plain
 from wfcontrol.io.tables.quantities import FURTHER_NAMES
-from wfcontrol.io.tables.sheets import Row, Sheet
+from wfcontrol.io.tables.sheets import Row, Sheet, could_be_header
 from wfcontrol.io.tables.titles import masts, phases
 from wfcontrol.io.tables.titles.header import Header, is_value
 from wfcontrol.io.tables.titles.rivals import settle
@@ -43,6 +43,8 @@ def find_header(
     closest: tuple[int, list[str], Collection[str]] = (-1, [], ())
     for sheet in sheets:
         for at, (line, row) in enumerate(rows := sheet.head()):
+            if not could_be_header(at, rows):
+                continue
             titles = list(map(cells.tidy, row[sheet.delimiter == " " and row[0] == "#" :]))
             if sheet.delimiter == " " and any(map(cells.has_delimiter, titles)):
                 continue  # Spaces only part the words of its titles.
