@@ -1,7 +1,7 @@
 """kernels that are compiled or loaded only once a run is under way, each loop in a new process"""
 
 import gc
-import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 
 from numba.core.dispatcher import Dispatcher
 
@@ -58,6 +58,6 @@ def late_kernels(parts):
 
 def main():
     loops = flow_mpc, row_mpc, economic_mpc, table_steering, wake_tracking, floridyn
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for parts, late in zip(loops, pool.imap(late_kernels, loops), strict=True):
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for parts, late in zip(loops, pool.map(late_kernels, loops), strict=True):
             print(f"  {parts.__name__}: {len(late)} late (target 0)", *late)

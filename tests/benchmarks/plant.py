@@ -48,9 +48,9 @@ def main():
         with tarfile.open(archive) as files:
             files.extractall(folder, filter="data")
         with worker(folder) as old, worker(ROOT) as new:
-            for kind, size, target in [("simple", (3, 1, 5000), 4), ("field", (10, 8, 2000), 1)]:
+            for kind, size, target in [("simple", (3, 1, 2000), 4), ("field", (10, 8, 1000), 1)]:
                 turns = [
-                    (step_time(old, "simple", *size), step_time(new, kind, *size)) for _ in range(3)
+                    (step_time(old, "simple", *size), step_time(new, kind, *size)) for _ in range(8)
                 ]
                 (theirs, their_power), (ours, power) = map(min, zip(*turns, strict=True))
                 # The wakes have been fitted anew since, and the field plant's direction wanders.

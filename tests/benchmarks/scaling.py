@@ -6,11 +6,15 @@ import wfcontrol as wfc
 from tests.benchmarks.timing import timed
 
 
-def plant_cost(farm, wind):
-    plant = wfc.TurbulentFarm(farm, wind)
+def plant_cost(farm, wind, make=wfc.TurbulentFarm):
+    plant = make(farm, wind)
     pairs = len(plant.initial_state(np.random.default_rng(0)).flow.trail.pairs)
     stepper = wfc.Diagram([plant]).start(record=False)
     return pairs, timed(lambda: [stepper.step() for _ in range(50)])[0] / 50
+
+
+def field_cost(farm, wind):
+    return plant_cost(farm, wind, wfc.TurbulentFarm.field)
 
 
 def predictor_cost(farm, wind):
@@ -40,9 +44,9 @@ def estimator_cost(farm, wind):
     return len(model.registers.pairs), timed(step, 5)[0]
 
 
-def main():
-    costs = {"plant": plant_cost, "predictor": predictor_cost, "estimator": estimator_cost}
-    for name, cost in costs.items():
+def main(costs=(plant_cost, field_cost, predictor_cost, estimator_cost)):
+    for cost in costs:
+        name = cost.__name__.removesuffix("_cost")
         for direction in (270, 281):
             wind = wfc.Wind(8, direction)
             base_pairs, base_time = cost(wfc.Farm.grid(10, 8), wind)

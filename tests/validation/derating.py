@@ -60,8 +60,9 @@ def pitch_run(seeds=range(8)):
     """The second turbine's answer to the first one's swinging thrust, in the LES and the plant.
 
     Each row: its swing of power over the swing of cT, both relative; the delay (s) nearest to the
-    wake's travel time; and the rise of its mean power over that at a steady cT (%). The LES logs
-    no thrust, so cT comes from the rotor's table at the logged pitch and rotor speed.
+    wake's travel time; and the rise of its mean power over the fall of the mean cT. The LES logs
+    no thrust, so cT comes from the rotor's table at the logged pitch and rotor speed. Its baseline
+    logs neither, and is taken to have no pitch and the same mean rotor speed.
     """
     log, base = (reference_table(f"les/sowfa_3t_{name}.csv") for name in ("pitch_sine", "baseline"))
     table = reference_table("turbines/dtu_10mw_cp_ct_surface.csv")
@@ -74,11 +75,11 @@ def pitch_run(seeds=range(8)):
     ct = surface(np.column_stack([ratio, log.pitch_T0_deg]))
     swing = harmonic(time[late], ct[late]) / ct[late].mean()
 
-    def answer(pulsed, steady):
+    def answer(pulsed, steady, mean_share):
         gain = harmonic(time[late], (pulsed - steady)[late]) / pulsed[late].mean() / swing
         delay = -np.angle(-gain) / (2 * np.pi) * PITCH_PERIOD
         delay += PITCH_PERIOD * round((892 / (0.74 * 9) - delay) / PITCH_PERIOD)
-        return abs(gain), delay, 100 * (pulsed[late].mean() / steady[late].mean() - 1)
+        return abs(gain), delay, (pulsed[late].mean() / steady[late].mean() - 1) / (1 - mean_share)
 
     # The plant cannot pass its full thrust, so the same relative swing is set just below that.
     farm = time_series_farm("sowfa_3t_pitch_sine")
@@ -92,8 +93,9 @@ def pitch_run(seeds=range(8)):
         runs = [wfc.simulate(loop, time[-1], seed, record="true_power") for seed in seeds]
         return np.mean([run["true_power"].interp(time=time).values[:, 1] for run in runs], axis=0)
 
-    measured = answer(log.power_T1_kW.to_numpy(), base.power_T1_kW.to_numpy())
-    return measured, answer(replay(share), replay(np.ones(len(time))))
+    logged_share = ct[late].mean() / surface([ratio[late].mean(), 0.0]).item()
+    measured = answer(log.power_T1_kW.to_numpy(), base.power_T1_kW.to_numpy(), logged_share)
+    return measured, answer(replay(share), replay(np.ones(len(time))), share[late].mean())
 
 
 def main():
@@ -107,7 +109,7 @@ def main():
     header = ["", "The second regains (%)", "A row of ten gains (%)"]
     print_table(f"Derating to {FRACTION:.0%}", header, rows)
     rows = [[name, *each] for name, each in zip(("LES", "TurbulentFarm"), pitch_run(), strict=True)]
-    header = ["", "Power over cT", "Delay (s)", "Mean power (%)"]
+    header = ["", "Swing of power over that of cT", "Delay (s)", "Likewise, of the means"]
     print_table("The second turbine, while the first one's pitch swings", header, rows, 2)
 
 
