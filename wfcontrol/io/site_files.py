@@ -74,6 +74,9 @@ def farm_from(
     if "name" in table:
         texts, codes = table.texts("name")
         names = as_names([texts[code] for code in codes]) if any(texts) else None
+        title = plain(table.titles[table.found["name"][0].place])
+        if title not in q.TURBINE_NAMES and len(texts) < len(table):
+            names = None  # A "label" that repeats is no name.
     if "type" in table and turbine is None:
         types = _types(table, usual)
     if sizes := [title for title in table.titles if plain(split_unit(title)[0]) in _SIZES]:

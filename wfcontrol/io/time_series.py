@@ -77,8 +77,10 @@ def read_signal(path: str | PathLike[str], **options: Any) -> tuple[Array, Array
     try:
         table = timed_table(path, column, column, options)
     except NoHeaderError:
-        settings = ReadingSettings.checked({**options, "headers": None})
-        if not (days := day_sheets(Path(path), settings)):
+        settings = ReadingSettings.checked(options)
+        is_named = "signal" in (settings.headers or {})
+        settings = settings.model_copy(update={"headers": None})
+        if is_named or not (days := day_sheets(Path(path), settings)):
             raise
         table = Table(path, {**q.TIME, **column}, settings, sheets=days)
     values = table.numbers("signal", gaps=True)

@@ -113,6 +113,10 @@ class _Parquet:
         dated = [each.name == index and pa.types.is_timestamp(each.type) for each in self.schema]
         return [(0, ["time" if d else n for d, n in zip(dated, self.schema.names, strict=True)])]
 
+    @property
+    def dated(self) -> list[int]:
+        return [at for at, each in enumerate(self.schema) if pa.types.is_timestamp(each.type)]
+
     def body(self, after: int, width: int, places: Sequence[int]) -> Body:
         empty = Columns([], self.schema.empty_table().columns).body(after, width, places)
         return joined([empty, *self.pieces(after, width, places)])

@@ -89,13 +89,16 @@ THRUST_NAMES = ("thrust", "rotthrust", "rotorthrust")
 FURTHER_NAMES = {
     "time": (
         *("dateandtime", "timeanddate", "datetimestamp", "ttimestamp", "tmstamp", "timeutc"),
-        *("timestamputc", "zeit", "zeitstempel", "uhrzeit"),
+        *("timestamputc", "validtime", "zeit", "zeitstempel", "uhrzeit"),
     ),
     "date": ("datum",),
     "turbine": (
         *("windturbine", "turbid", "stationid", "assetid", "assetname", "asset", "devicename"),
         *("anlage", "wea"),
     ),
+    "name": ("title", "label", "windturbine", "stationid", "assetid", "anlage", "wea"),
+    "latitude": ("turbinelatitude", "gpslatitude", "breitengrad"),
+    "longitude": ("turbinelongitude", "gpslongitude", "längengrad"),
     "power": (
         *("grdprodpwr", "gridproductionpower", "wtcactpower", "lvactivepower", "actpower"),
         *("realpower", "totalactivepower", "activepowertotal", "totalpower", "powertotal"),

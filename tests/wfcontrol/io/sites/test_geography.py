@@ -80,3 +80,10 @@ def test_a_crs_that_cannot_be_is_refused(tmp_path, crs, cause):
     path = saved(tmp_path, {"layouts": {"coordinates": {"x": [0, 900], "y": [0, 0], "crs": crs}}})
     with pytest.raises(wfc.DataError, match=cause):
         wfc.read_farm(path, "nrel_5mw")
+
+
+def test_a_portals_list_of_turbines_has_the_names_of_its_exports(tmp_path):
+    lines = "Wind Farm,Title,Latitude,Longitude", "Moor,Moor 1,52,-1", "Moor,Moor 2,52.01,-1"
+    assert wfc.read_farm(written(tmp_path / "a.csv", *lines)).names == ("Moor 1", "Moor 2")
+    lines = "Label,x,y", "new,0,0", "new,900,0"
+    assert wfc.read_farm(written(tmp_path / "a.csv", *lines)).names == (0, 1)

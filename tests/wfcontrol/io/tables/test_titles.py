@@ -63,6 +63,12 @@ def test_phases_of_each_turbine_in_a_wide_table(file):
     assert_allclose(data["power"].sel(turbine=["T1", "T2"]), [[7e3, 70e3]])
 
 
+@pytest.mark.parametrize("title", ["Asset", "StationId"])
+def test_a_wide_table_may_name_its_farm_in_a_column(file, title):
+    path = file(f"Time,{title},Power (kW),T1 power (kW),T2 power (kW)", "0,Moor,3,1,2")
+    assert wfc.read_scada(path)["power"].values.tolist() == [[1e3, 2e3]]
+
+
 def test_turbines_may_be_called_l1_to_l3(file):
     three = "Time,L1 power (kW),L2 power (kW),L3 power (kW)"
     data, said = heard(wfc.read_scada, file(three, "0,1,2,4"))
@@ -179,6 +185,12 @@ def test_a_loggers_code_for_no_wind_is_refused(file):
 def test_a_time_in_several_columns(file, lines):
     dates = wfc.read_scada(file(*lines))["date"]
     assert_array_equal(dates, pd.DatetimeIndex(["2024-02-29 23:05", "2024-03-01 00:05"]))
+
+
+def test_parquets_one_column_of_dates_is_the_time(tmp_path):
+    frame = pd.DataFrame({"ws": [7, 8]}, pd.DatetimeIndex(STAMPS, name="Fecha"))
+    frame.to_parquet(path := tmp_path / "wind.parquet")
+    assert wfc.read_wind(path).at(600).speed == 8
 
 
 def test_neither_a_counter_nor_one_of_two_dates_is_taken_for_the_time(file):

@@ -92,8 +92,12 @@ def _settle_labels(
     labels = {m.turbine for key in wide if not wanted[key].unless for m in found[key]} - {""}
     powers = {match.turbine for match in found.get("power", ())}
     listed = plain(header.titles[found["turbine"][0].place]) if "turbine" in found else None
-    is_long = listed is not None and ("" in powers or listed not in ("id", "name"))
-    has_one_turbine = powers == {""} and labels <= {"1", "2", "3"}
+    could_be_sensors = labels <= {"1", "2", "3"}
+    if listed in FURTHER_NAMES["turbine"] and powers - {""} and not could_be_sensors:
+        listed = None  # In a wide table, an "asset" or a "station" is the farm.
+        del found["turbine"]
+    is_long = listed and ("" in powers or (could_be_sensors and listed not in ("id", "name")))
+    has_one_turbine = powers == {""} and could_be_sensors
     for key in wide:
         labelled, bare = (
             [m for m in found[key] if bool(m.turbine) == has] for has in (True, False)
