@@ -54,7 +54,7 @@ def find_header(
             is_timed, times = "time" in found or "date" in found, {}
             if "time" in wanted and "time" not in named and id(sheet) not in dated and not is_timed:
                 times = _dated_columns(titles, rows[at + 1 : at + 5])
-                if len(typed := getattr(sheet, "dated", ())) == 1:
+                if len(typed := list(getattr(sheet, "dated", []))) == 1:
                     times = {"time": [Match(0, typed[0], "")]}
                 if enough(found | times):
                     dated[id(sheet)] = Header(sheet, line, titles, found | times), rows
