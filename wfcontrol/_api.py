@@ -27,6 +27,7 @@ from wfcontrol.io.scada.reader import read_scada
 from wfcontrol.io.site_files import read_farm, read_turbine, read_wind_rose
 from wfcontrol.io.sites.floris import FlorisInput, read_floris
 from wfcontrol.io.time_series import read_series, read_signal, read_wind
+from wfcontrol.io.wake_file import read_wake
 from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.models.row_model import RowModel
 from wfcontrol.models.steering_model import steering_model
@@ -41,8 +42,13 @@ from wfcontrol.plants.wfsim import WFSim
 from wfcontrol.report.animation import animate_flow
 from wfcontrol.report.sections import Section
 from wfcontrol.scada.calibration import Calibration, calibrate
+from wfcontrol.scada.cleaning.clean import CleanScada, clean_scada
+from wfcontrol.scada.cleaning.power_curve import turbine_from_scada
 from wfcontrol.scada.measurements import measured_power, replay
 from wfcontrol.scada.observations import MeasuredFlow, MeasuredPower
+from wfcontrol.scada.table_design import TableDesign, design_table
+from wfcontrol.scada.toggle import Uplift, toggle_uplift
+from wfcontrol.scada.wake_fit import ScadaCalibration, calibrate_scada
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
 from wfcontrol.site.wind import Wind
@@ -74,6 +80,7 @@ __all__ = [
     "AnnualEnergy",
     "BladeLoads",
     "Calibration",
+    "CleanScada",
     "DirectionDeadBand",
     "DynamicTurbine",
     "Dynamiks",
@@ -105,17 +112,20 @@ __all__ = [
     "RowFarm",
     "RowMPC",
     "RowModel",
+    "ScadaCalibration",
     "Section",
     "Sensor",
     "Sensors",
     "Setpoints",
     "SteadyFarm",
     "Study",
+    "TableDesign",
     "TableSteering",
     "Turbine",
     "TurbineDynamics",
     "TurbineModel",
     "TurbulentFarm",
+    "Uplift",
     "WFSim",
     "WFSimPhysics",
     "WakeEstimator",
@@ -130,8 +140,11 @@ __all__ = [
     "animate_flow",
     "annual_energy",
     "calibrate",
+    "calibrate_scada",
+    "clean_scada",
     "compare",
     "damage_equivalent_load",
+    "design_table",
     "export",
     "fit_wakes",
     "measured_power",
@@ -144,6 +157,7 @@ __all__ = [
     "read_series",
     "read_signal",
     "read_turbine",
+    "read_wake",
     "read_wind",
     "read_wind_rose",
     "regulation_signal",
@@ -152,8 +166,10 @@ __all__ = [
     "shaft_del",
     "steering_model",
     "sweep",
+    "toggle_uplift",
     "tower_del",
     "tune_study",
+    "turbine_from_scada",
     "wake_tracking_weights",
 ]
 __all__ += blocks.__all__

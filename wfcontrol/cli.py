@@ -10,10 +10,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from wfcontrol.commands import experiments, export, files, serve, studies
+from wfcontrol.commands import experiments, export, files, scada, serve, studies
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (studies, experiments, files, export, serve):
+for commands in (studies, experiments, scada, files, export, serve):
     app.add_typer(commands.app)
 
 

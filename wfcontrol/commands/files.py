@@ -15,13 +15,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_Scada = Annotated[list[Path], Argument(metavar="FILE...", help="SCADA, or a simulator's logs.")]
-_Layout = Annotated[Path, Option(metavar="FILE", help="x and y (m), FLORIS or windIO.")]
-_Reading = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="How to read, like units=power:kW or gaps=hold."),
-]
-
 
 @app.command()
 def identify(
@@ -34,7 +27,7 @@ def identify(
     zeros: int = 1,
     delay: Annotated[str, Option(metavar="S|fit")] = "fit",
     start: Annotated[float, Option(metavar="S", min=0, help="Leave out the time before.")] = 0.0,
-    changes: _Reading = None,
+    changes: options.Reading = None,
     out: Annotated[Path, Option(metavar="DIR", help="For the figure and the model.")] = Path(
         "results"
     ),
@@ -53,13 +46,13 @@ def identify(
 
 @app.command()
 def replay(
-    files: _Scada,
-    layout: _Layout,
+    files: options.Scada,
+    layout: options.NeededLayout,
     turbine: options.Turbine = None,
     estimator: Annotated[
         str, Option(metavar="NAME", help="ambient, floridyn, flow, rows, or file.py:Class.")
     ] = "ambient",
-    changes: _Reading = None,
+    changes: options.Reading = None,
     out: Annotated[Path | None, Option(metavar="FILE", help=".nc, .csv or .parquet.")] = None,
 ) -> None:
     """Run an estimator on measurements."""
@@ -77,31 +70,6 @@ def replay(
     farm, data = _farm(layout, turbine, reading), read_scada(files, **reading)
     export(run := run_on(estimator_for(estimator, farm, data), data, progress=True), path)
     print(f"{', '.join(name for name in run if name not in data and '.' not in name)}: {path}")
-
-
-@app.command()
-def calibrate(
-    files: _Scada,
-    layout: _Layout,
-    turbine: options.Turbine = None,
-    fit: Annotated[str, Option(metavar="A,B", help="Coefficients of GaussianWake.")] = "ka,beta",
-    turbulence: Annotated[float, Option(help="The site's intensity.")] = 0.06,
-    changes: _Reading = None,
-) -> None:
-    """Fit the calibrated wake model to a farm's mean powers."""
-    from wfcontrol.io.scada.reader import read_scada
-    from wfcontrol.scada.calibration import calibrate as fitted
-    from wfcontrol.scada.measurements import measured_power
-    from wfcontrol.wakes.gaussian.model import GaussianWake
-
-    reading = options.study_options(changes)
-    farm, data = _farm(layout, turbine, reading), read_scada(files, **reading)
-    wake = GaussianWake.calibrated()
-    measured = measured_power(farm, wake, data, turbulence=turbulence)
-    names = [name.strip() for name in fit.split(",")]
-    print(result := fitted(wake, measured, names, outliers_beyond=0.1))
-    values = ", ".join(f"{name}={value:.4g}" for name, value in result.values.items())
-    print(f"In Python: wfcontrol.GaussianWake.calibrated().changed({values})")
 
 
 def _farm(layout: Path, turbine: str | None, reading: dict[str, Any]) -> Farm:

@@ -32,6 +32,12 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a setting; see 'wfcontrol settings'."),
 ]
+Scada = Annotated[list[Path], Argument(metavar="FILE...", help="SCADA, or a simulator's logs.")]
+NeededLayout = Annotated[Path, Option(metavar="FILE", help="x and y (m), FLORIS or windIO.")]
+Reading = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="How to read, like units=power:kW or gaps=hold."),
+]
 Workers = Annotated[
     str | None,
     Option(metavar="N|ADDRESS", help="Processes, by default one a core; or a Dask scheduler."),

@@ -23,7 +23,9 @@ from blocks.support.errors import DataError
 from blocks.support.files import atomic_path
 from blocks.support.settings import describe
 from wfcontrol.controllers.yaw_table import YawTable
+from wfcontrol.io.wake_file import SUFFIXES, save_wake
 from wfcontrol.site.farm import Farm
+from wfcontrol.wakes.gaussian.model import GaussianWake
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,7 @@ def export(
     ----------
     result
         A `Run`, a `YawTable`, or a dataset from a sweep or a reader: to .nc, .csv or .parquet.
+        A `GaussianWake`: to .yaml, which `read_wake` reads.
         A `Farm`'s layout: to .csv or .parquet. A python-control system, `LinearModel`,
         `Linearization`, `Identification`, design or linear block: to .nc, which `load_model`
         reads, or to .mat. A diagram, a block or a sampled linear system: to .fmu, an FMI 2.0
@@ -75,11 +78,14 @@ def export(
     )
     if isinstance(result, Diagram):
         allowed = [".fmu", ".c"]
+    allowed = list(SUFFIXES) if isinstance(result, GaussianWake) else allowed
     if suffix not in allowed:
         raise DataError(
             f"A {type(result).__name__} is written as {' or '.join(allowed)}, not {file.name}"
         )
-    if suffix == ".fmu":
+    if isinstance(result, GaussianWake):
+        save_wake(result, file, overwrite)
+    elif suffix == ".fmu":
         write_fmu(as_block(result), file, overwrite, language)
     elif suffix == ".c":
         write_c(as_block(result), file, overwrite)
@@ -87,14 +93,19 @@ def export(
         _export_model(result, file, overwrite)
     elif suffix == ".nc" and not isinstance(result, xr.Dataset):
         result.save(file, overwrite=overwrite)
+    elif suffix == ".csv":
+        write_csv(_frame(result), file, overwrite)
     else:
         with atomic_path(file, overwrite=overwrite) as scratch:
             if suffix == ".nc":
                 result.to_netcdf(scratch, engine="h5netcdf")
-            elif suffix == ".parquet":
-                _frame(result).to_parquet(scratch, index=False)
             else:
-                _inert(_frame(result)).to_csv(scratch, index=False)
+                _frame(result).to_parquet(scratch, index=False)
+
+
+def write_csv(frame: pd.DataFrame, file: Path, overwrite: bool = False) -> None:
+    with atomic_path(file, overwrite=overwrite) as scratch:
+        _inert(frame).to_csv(scratch, index=False)
 
 
 def as_block(result: Any) -> Block:

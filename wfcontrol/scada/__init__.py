@@ -1,1 +1,1 @@
-"""From measured data to a fitted wake."""
+"""From measured data to offsets, a fitted wake, a yaw table and an uplift."""

@@ -15,7 +15,10 @@ from blocks.library.sources import Source
 from blocks.support.angles import angle_difference, circular_mean
 from blocks.support.errors import DataError, warn
 from blocks.support.numbers import count
+from wfcontrol.scada.cleaning.offsets import middle
+from wfcontrol.scada.cleaning.states import State
 from wfcontrol.scada.observations import MeasuredPower
+from wfcontrol.scada.records import COMPASSES, in_order
 from wfcontrol.site.farm import Farm
 from wfcontrol.wakes.gaussian.model import GaussianWake
 
@@ -30,15 +33,20 @@ def replay(estimator: Block | Sequence[Block], data: xr.Dataset, *, progress: bo
     """Run blocks on measurements, such as those of `read_scada`, in place of a plant.
 
     Each value is held until the next, and NaN is a missing measurement. Turbines are matched by
-    name; with a farm whose turbines have none, in order.
+    name; with a farm whose turbines have none, in order. Heading and wind direction stand in for
+    each other.
     """
     blocks = [estimator] if isinstance(estimator, Block) else list(estimator)
     ports = {block.signal_of(port.name): port for block in blocks for port in block.inputs}
     emitted = {block.signal_of(port.name) for block in blocks for port in block.outputs}
+    for wanted, other in (COMPASSES, COMPASSES[::-1]):
+        if wanted in ports and wanted not in {*emitted, *data} and other in data:
+            warn(f"The data has no {wanted}, so the nacelles are taken to face the wind")
+            data = data.assign({wanted: data[other]})
     if lacking := [s for s, p in ports.items() if p.default is None and s not in {*emitted, *data}]:
         raise DataError(f"The blocks read {lacking}, but the data has only {list(data)}")
     for names in [port.labels for port in ports.values() if port.dim == "turbine"][:1]:
-        data = _in_order(data, names or ())
+        data = in_order(data, names or ())
     sources = [
         Source(
             str(name),
@@ -68,18 +76,28 @@ def measured_power(
     The direction is the mean of the vanes, or else of the headings. The speed is that at which
     `wake` gives the unwaked turbines their power, so anemometers are not needed. Only times at
     partial load with every turbine reporting are used, and of those at `most` this many, evenly
-    spread. Curtailment is not detected: leave such times out first.
+    spread. The data are taken as they stand, as suits a simulator's log. For a real farm's, use
+    `clean_scada`: then only the times at which every turbine runs normally or yawed are used.
     """
-    pointer = next((name for name in ("wind_direction", "heading") if name in data), None)
+    pointer = next((name for name in COMPASSES if name in data), None)
     if "power" not in data or pointer is None:
         raise DataError(
             f"A calibration needs power, and wind_direction or heading, not {list(data)}"
         )
-    data = _in_order(data, farm.names).transpose("time", "turbine")
-    load, direction = (
-        (data["power"] / farm.rated_power).values,
-        circular_mean(data[pointer].values, 1),
-    )
+    data = in_order(data, farm.names).transpose("time", "turbine")
+    load = (data["power"] / farm.rated_power).values
+    if "state" in data:
+        load = np.where(data["state"].values <= State.YAWED, load, np.nan)
+    # A parked nacelle tells nothing of the wind.
+    compasses = np.where(load > 0.002, data[pointer].values, np.nan)
+    direction = circular_mean(compasses, 1)
+    for at in np.flatnonzero(np.isnan(load).all(axis=0))[:1]:
+        raise DataError(f"Turbine {farm.names[at]} never reports its power in normal operation")
+    if (apart := np.nanmax(np.abs(middle(compasses - direction[:, None], 0)), initial=0)) > 3:
+        warn(
+            f"The turbines' {pointer} is up to {apart:.0f} degrees off their mean. Northing "
+            "offsets spoil a fit; clean_scada finds them."
+        )
     partial = (load.max(axis=1) > _PARTIAL_LOAD[0]) & (load.max(axis=1) < _PARTIAL_LOAD[1])
     if not len(rows := np.flatnonzero(partial & ~np.isnan(direction))):
         raise DataError("There is no time at partial load at which every turbine reports its power")
@@ -97,15 +115,3 @@ def measured_power(
         speed *= np.clip(ratio, 0.5, 2) ** 0.3
     wind = {"direction": direction, "speed": speed, "turbulence": turbulence, "yaw": yaw}
     return MeasuredPower(farm, np.where(online, power, np.nan), online=online, **wind)
-
-
-def _in_order(data: xr.Dataset, names: Sequence[object]) -> xr.Dataset:
-    if "turbine" not in data.dims:
-        return data
-    have, wanted = list(map(str, data["turbine"].values)), list(map(str, names))
-    if set(wanted) <= set(have):
-        return data.isel(turbine=[have.index(name) for name in wanted])
-    if list(names) != list(range(len(have))):
-        raise DataError(f"The farm's turbines {wanted[:5]} are not all among the data's {have[:5]}")
-    warn(f"The farm's turbines have no names, so they are taken to be {have[:5]}, in that order")
-    return data

@@ -16,6 +16,7 @@ from blocks.support.errors import DataError
 from blocks.support.importing import anchored
 from wfcontrol.experiments.requests.study_inputs import FILES, is_file_name
 from wfcontrol.io.reading import ReadingSettings
+from wfcontrol.io.wake_file import SUFFIXES
 from wfcontrol.io.yaml_file import read_yaml
 from wfcontrol.studies.interface.study import Study
 
@@ -90,6 +91,8 @@ def read_study_file(path: Path) -> tuple[str, dict[str, Any], int]:
     for key in options.keys() & FILES:
         if key != "turbine" or is_file_name(str(options[key])):
             options[key] = path.parent / str(options[key])
+    if isinstance(wake := options.get("wake"), str) and wake.lower().endswith(SUFFIXES):
+        options["wake"] = str(path.parent / wake)
     for key in options.keys() & {"plant", "controllers"}:
         options[key] = _beside(options[key], path.parent)
     return study, options, int(version)

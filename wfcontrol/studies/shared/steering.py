@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from blocks.support.errors import DataError
 from blocks.support.numbers import Array
+from wfcontrol.io.wake_file import wake_named, wake_setting
 from wfcontrol.studies.interface.inputs import Inputs
 from wfcontrol.studies.interface.settings import StudySettings
 from wfcontrol.studies.interface.study import Study
@@ -19,8 +20,9 @@ _SPARE_DEGREES, _DEGREES, _SPEED_STEP = 24, 2, 2.0
 
 
 class SteeringSettings(StudySettings):
-    wake: Literal["calibrated", "floris", "doekemeijer", "becker"] = Field(
-        "calibrated", description="The controllers' model: calibrated, floris, doekemeijer, becker"
+    wake: Annotated[str | dict[str, Any], BeforeValidator(wake_setting)] = Field(
+        "calibrated",
+        description="The controllers' model: calibrated, floris, doekemeijer, becker, or FILE.yaml",
     )
     yaw_limit: float = Field(30.0, gt=0, lt=60, description="The largest misalignment (deg)")
 
@@ -42,7 +44,7 @@ class Steering(Study):
         emitted = {port.name for port in self.plant().outputs}
         if "heading" not in emitted:
             raise DataError(f"{self.name} needs a plant that emits 'heading'")
-        self.wake: GaussianWake = getattr(GaussianWake, settings.wake)()
+        self.wake: GaussianWake = wake_named(settings.wake)
 
     def table_axes(self) -> tuple[Array, Array]:
         """The part of a whole table's directions and speeds that this wind can call on."""
