@@ -191,34 +191,43 @@ def _meet(
     overtaken: float,
     meander_length: float,
 ) -> tuple[Array, Array]:
-    met, target = np.empty((8, len(ends))), np.empty(len(ends), np.int64)
-    slots, count, per_metre = parcels.shape[1], 0, 1 / spacing
+    # Short loops without branches, in which a large farm's reads from memory can overlap.
+    course, passing = np.empty((4, len(ends))), np.empty((len(ends), DRIFT + 1))
+    slots, per_metre = parcels.shape[1], 1 / spacing
     lead *= per_metre
     for p in range(len(ends)):
-        i, east, north = ends[p, 0], geometry[p, 0], geometry[p, 1]
         # A wake points along the mean of the winds that its parcel has met. Those passed the
         # source after it was shed, but early enough to overtake it on its way.
+        i = ends[p, 0]
         apart = min(diameter[i] * per_metre * geometry[p, 5], slots - 2.0)
         a, b, w = _find_on_path(overtaken * apart, lead, head, slots)
         c, d, v = _find_on_path(apart, lead, head, slots)
-        dx = (1 - w) * paths[i, a, 0] + w * paths[i, b, 0]
-        dx -= (1 - v) * paths[i, c, 0] + v * paths[i, d, 0]
-        dy = (1 - w) * paths[i, a, 1] + w * paths[i, b, 1]
-        dy -= (1 - v) * paths[i, c, 1] + v * paths[i, d, 1]
+        for k in range(2):
+            newer = (1 - w) * paths[i, a, k] + w * paths[i, b, k]
+            course[k, p] = newer - ((1 - v) * paths[i, c, k] + v * paths[i, d, k])
+    along, across = course[2], course[3]
+    for p in range(len(ends)):
+        east, north, dx, dy = geometry[p, 0], geometry[p, 1], course[0, p], course[1, p]
         scale = 1 / max(math.sqrt(dx**2 + dy**2), 1e-9)
-        along, across = (east * dx + north * dy) * scale, (north * dx - east * dy) * scale
-        if along < 1e-6:
-            continue
-        a, b, w = _find(diameter[i] * per_metre * along - lead, head, slots)
-        drift = parcels[i, a, DRIFT] + w * (parcels[i, b, DRIFT] - parcels[i, a, DRIFT])
-        offset = across - drift * along / math.sqrt(1 + diameter[i] * along / meander_length)
-        if abs(offset) > geometry[p, 4]:
-            continue
-        met[0, count], met[1, count] = along, offset
-        met[2, count], met[3, count] = geometry[p, 2], geometry[p, 3]
+        along[p], across[p] = (east * dx + north * dy) * scale, (north * dx - east * dy) * scale
+    for p in range(len(ends)):
+        i = ends[p, 0]
+        a, b, w = _find(diameter[i] * per_metre * along[p] - lead, head, slots)
+        for k in range(DRIFT + 1):
+            passing[p, k] = parcels[i, a, k] + w * (parcels[i, b, k] - parcels[i, a, k])
+
+    chosen, count = np.empty(len(ends), np.int64), 0
+    for p in range(len(ends)):
+        gone = diameter[ends[p, 0]] * max(along[p], 0.0)
+        across[p] -= passing[p, DRIFT] * along[p] / math.sqrt(1 + gone / meander_length)
+        chosen[count] = p
+        count += (along[p] >= 1e-6) & (abs(across[p]) <= geometry[p, 4])
+    met, target = np.empty((8, count)), np.empty(count, np.int64)
+    for m in range(count):
+        p = chosen[m]
+        met[0, m], met[1, m], target[m] = along[p], across[p], ends[p, 1]
+        met[2, m], met[3, m] = geometry[p, 2], geometry[p, 3]
         for k in range(DRIFT):
-            met[4 + k, count] = parcels[i, a, k] + w * (parcels[i, b, k] - parcels[i, a, k])
-        met[4 + MISALIGNMENT, count] *= math.pi / 180
-        target[count] = ends[p, 1]
-        count += 1
-    return met[:, :count].copy(), target[:count]
+            met[4 + k, m] = passing[p, k]
+        met[4 + MISALIGNMENT, m] *= math.pi / 180
+    return met, target
