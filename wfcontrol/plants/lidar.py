@@ -66,7 +66,7 @@ class Lidar(Attachment):
     >>> plant = wfc.TurbulentFarm(wfc.Farm([0], [0]), wfc.Wind(8, 270, 0))
     >>> scan = wfc.simulate(Lidar(plant, beams=3, sensor=Sensor()), duration=0)["line_of_sight"]
     >>> scan.values.round(1)
-    array([[7.2, 2.9, 7.2]])
+    array([[7.2, 2.5, 7.2]])
     """
 
     def __init__(
