@@ -49,6 +49,7 @@ class RoscoFarm:
             raise WiringError(f"ROSCO takes {', '.join(_COMMANDS)}, and no thrust_setpoint")
         for name in [name for name in _COMMANDS if sizes.get(name, len(farm)) != len(farm)]:
             raise WiringError(f"'{name}' needs a value for each of the {len(farm)} turbines")
+        self.commands = sizes.keys() & _COMMANDS
         self.stepper = (diagram if diagram.dt else diagram.changed(dt=1.0)).start()
         self.failure: SimulationError | None = None
         self._setpoints = [Setpoints()] * len(farm)

@@ -1,4 +1,4 @@
-"""The messages of ROSCO's ZeroMQ interface, version 2.10."""
+"""The messages of ROSCO's ZeroMQ interface, versions 2.9 and 2.10."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from blocks.support.errors import DataError
 
 _FIELDS = 17
+SETPOINTS = {"2.9": 5, "2.10": 8}  # Their reports are alike, so the version must be told.
 
 
 class Report(NamedTuple):
@@ -31,10 +32,11 @@ class Setpoints(NamedTuple):
     torque_ratio: float = 1.0
     pitch_ratio: float = 1.0
 
-    def encoded(self) -> bytes:
-        """The client does not end the text itself, so the NUL matters."""
+    def encoded(self, version: str) -> bytes:
+        """The client neither counts the values nor ends the text, and would overrun its memory."""
         values = 0, self.yaw_offset, 0, 0, 0, 1, self.torque_ratio, self.pitch_ratio
-        return ", ".join(f"{value:016.5f}" for value in values).encode() + b"\0"
+        text = ", ".join(f"{value:016.5f}" for value in values[: SETPOINTS[version]])
+        return text.encode() + b"\0"
 
 
 def decoded(frames: Sequence[bytes]) -> Report:

@@ -10,11 +10,11 @@ from typing import Any
 
 from blocks.execution.run import Run
 from blocks.interface.block import Block
-from blocks.support.errors import DataError
+from blocks.support.errors import DataError, WiringError
 from blocks.support.files import atomic_path, refuse_existing
 from blocks.support.numbers import positive
 from wfcontrol.adapters.rosco_farm import Angles, RoscoFarm, log
-from wfcontrol.adapters.rosco_messages import Setpoints, decoded
+from wfcontrol.adapters.rosco_messages import SETPOINTS, Setpoints, decoded
 from wfcontrol.site.farm import Farm
 
 LOOPBACK = "tcp://127.0.0.1:5555"
@@ -34,6 +34,7 @@ def serve(
     patience: float = 30.0,
     timeout: float = 600.0,
     on_bind: Callable[[str], None] | None = None,
+    rosco: str = "2.10",
 ) -> Run:
     """Answer ROSCO turbines over ZeroMQ until each has said its last, and return the run.
 
@@ -58,12 +59,16 @@ def serve(
         Once turbines have reported, give up after this wall time (s) without a message.
     on_bind
         Gets the address, which tells the port where that was given as `*`.
+    rosco
+        The turbines' version, "2.9" or "2.10". 2.9 takes no power commands, and a reply that is
+        meant for 2.10 overruns its memory.
     """
     blocks = [controller] if isinstance(controller, Block) else controller
     turbines, timeout = (
         RoscoFarm(blocks, farm, first_id, angles, patience),
         positive(timeout, "timeout"),
     )
+    version = _version(rosco, turbines)
     if out is not None:
         refuse_existing(Path(out))
         with atomic_path(probe := Path(out).with_suffix(".probe"), overwrite=True) as scratch:
@@ -80,11 +85,16 @@ def serve(
             socket.bind(address)
         except zmq.ZMQError as error:
             raise DataError(f"Cannot listen on {address}: {error.strerror}") from None
-        log.info("Listening on %s for %d turbines", socket.last_endpoint.decode(), len(farm))
+        log.info(
+            "Listening on %s for %d turbines with ROSCO %s",
+            socket.last_endpoint.decode(),
+            len(farm),
+            version,
+        )
         if on_bind:
             on_bind(socket.last_endpoint.decode())
         try:
-            _answer(socket, turbines, timeout)
+            _answer(socket, turbines, timeout, version)
         finally:
             run = turbines.stepper.run()
             if out is not None and turbines.has_begun:
@@ -95,7 +105,16 @@ def serve(
     return run
 
 
-def _answer(socket: Any, turbines: RoscoFarm, timeout: float) -> None:
+def _version(given: str, turbines: RoscoFarm) -> str:
+    version = ".".join(str(given).removeprefix("v").split(".")[:2])
+    if version not in SETPOINTS:
+        raise DataError(f"ROSCO's version must be '2.9' or '2.10', as text, not {given!r}")
+    if version == "2.9" and (power := sorted(turbines.commands - {"heading_setpoint"})):
+        raise WiringError(f"ROSCO 2.9 takes heading_setpoint alone; {power[0]} needs 2.10")
+    return version
+
+
+def _answer(socket: Any, turbines: RoscoFarm, timeout: float, version: str) -> None:
     heard, named = time.monotonic(), False
     while not turbines.has_ended:
         if socket.poll(_POLL):
@@ -104,7 +123,7 @@ def _answer(socket: Any, turbines: RoscoFarm, timeout: float) -> None:
             except DataError as error:
                 log.warning("A message got neutral set-points: %s", error)
                 reply = Setpoints()
-            socket.send(reply.encoded())
+            socket.send(reply.encoded(version))
             heard, named = time.monotonic(), False
         elif turbines.has_begun:
             turbines.catch_up()

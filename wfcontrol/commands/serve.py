@@ -29,6 +29,7 @@ def serve(
         str, Option(help="Anyone who can reach it can send measurements.")
     ] = "tcp://127.0.0.1:5555",
     first_id: Annotated[int, Option(help="The first turbine's ZMQ_ID.")] = 1,
+    rosco: Annotated[str, Option(metavar="2.9|2.10", help="The turbines' version.")] = "2.10",
     angles: Annotated[str, Option(metavar="compass|openfast", help="Of the headings.")] = "compass",
     patience: Annotated[
         float, Option(metavar="S", help="A turbine this far behind is silent.")
@@ -55,4 +56,4 @@ def serve(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the run is still stored
     how: dict[str, Any] = {"first_id": first_id, "angles": angles, "patience": patience}
     path = out or unused(Path("results", "serve.nc"))
-    answer(blocks, request.study.farm, address, out=path, timeout=timeout, **how)
+    answer(blocks, request.study.farm, address, out=path, timeout=timeout, rosco=rosco, **how)

@@ -114,3 +114,16 @@ def test_the_command_steers_and_stores_its_run_when_stopped(tmp_path):
             process.send_signal(signal.SIGTERM)
     assert replies[0][1] < -10 < replies[2][1]
     assert len(wfc.Run.load(tmp_path / "results/serve.nc")["time"]) == 70
+
+
+def test_rosco_2_9_gets_five_setpoints_and_no_power_command():
+    turned = wfc.Source("heading_setpoint", [350, 0, 0], compass=True, dt=1)
+    with server(turned, rosco="2.9.5") as (address, _):
+        assert exchange(address, b"nonsense") == NEUTRAL[:5]
+        for time, status in ((0, 0), (1, -1)):
+            replies = [exchange(address, message(turbine, time, status)) for turbine in (1, 2, 3)]
+    assert replies[0] == [0, -10, 0, 0, 0]
+    with pytest.raises(wfc.WiringError, match=r"power_setpoint needs 2\.10"):
+        wfc.serve(halve, FARM, ANY_PORT, rosco="2.9")
+    with pytest.raises(wfc.DataError, match="as text"):
+        wfc.serve(turned, FARM, ANY_PORT, rosco=2.10)
