@@ -1,4 +1,4 @@
-"""A real Dask scheduler with two workers, on loopback."""
+"""A real Dask scheduler with its workers, on loopback."""
 
 import json
 import subprocess
@@ -15,8 +15,8 @@ def wait_until(condition, patience=120):
 
 
 @contextmanager
-def cluster(folder):
-    """Its address, and the workers' processes."""
+def cluster(folder, workers=2):
+    """Its address, and the processes of the scheduler and the workers."""
     note, processes = folder / "scheduler.json", []
 
     def start(part, *options):
@@ -28,13 +28,13 @@ def cluster(folder):
         start("scheduler", "--port", "0", "--scheduler-file", str(note))
         wait_until(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        for _ in range(2):
+        for _ in range(workers):
             start("worker", address, "--no-nanny", "--nthreads=1", f"--local-directory={folder}")
         from distributed import Client
 
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
+            client.wait_for_workers(workers, timeout=120)
+        yield address, processes
     finally:
         for process in processes:
             process.kill()

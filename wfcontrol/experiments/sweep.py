@@ -17,7 +17,7 @@ from blocks.design.tuning.confidence import Estimate
 from blocks.support.errors import DataError
 from blocks.support.progress import Progress
 from blocks.support.stored import StoredFormat
-from blocks.support.workers import Workers
+from blocks.support.workers import ClusterLost, Workers
 from wfcontrol.experiments.requests.request import Request, make_request
 from wfcontrol.experiments.requests.study_choice import StudyLike
 from wfcontrol.experiments.running import Job, finish
@@ -109,7 +109,13 @@ def sweep(
         raise DataError(f"{len(jobs):,} runs pass the limit of {_MOST_RUNS:,}")
 
     store = None if out is None else SweepStore(Path(out), jobs, signals)
-    scores, errors = _run(jobs, labels, store, workers, progress)
+    try:
+        scores, errors = _run(jobs, labels, store, workers, progress)
+    except ClusterLost as error:
+        if not store:
+            raise ClusterLost(f"{error}. With out=, a sweep keeps its finished runs.") from None
+        kept = f"{sum(bool(store.scores(job)) for job in jobs)} of {len(jobs)} runs are in {out}"
+        raise ClusterLost(f"{error}. {kept}, and a sweep into that folder resumes.") from None
     if failed := [
         f"{label}: {error}" for label, error in zip(labels, errors, strict=True) if error
     ]:

@@ -175,3 +175,15 @@ def test_every_public_name_loads_and_is_documented():
 
     assert set(blocks.__all__) < set(wfc.__all__) == set(dir(wfc))
     assert all(getattr(wfc, name).__doc__ for name in wfc.__all__)
+
+
+def test_a_package_that_is_installed_over_blocks_is_named():
+    for folder in ("blocks/interface", "rival-1.0.dist-info"):
+        Path(folder).mkdir(parents=True)
+    for file in ("blocks/__init__.py", "blocks/interface/port.py"):
+        Path(file).write_text("")
+    Path("rival-1.0.dist-info/METADATA").write_text("Name: rival\nVersion: 1.0\n")
+    Path("rival-1.0.dist-info/RECORD").write_text("blocks/__init__.py,,\n")
+    done = python("import sys; sys.argv[0] = 'bin/wfcontrol'; import wfcontrol.cli")
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "of the installed package 'rival', shadows" in done.stderr

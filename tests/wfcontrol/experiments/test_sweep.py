@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -60,19 +61,51 @@ def test_a_sweep_killed_outright_resumes_on_two_processes_and_repeats_nothing(se
     assert len(finished(tmp_path)) == len(list(tmp_path.glob("runs/*.nc"))) == 100
 
 
-def test_a_cluster_gives_the_same_though_a_worker_is_killed(serial, tmp_path):
+def test_a_cluster_loses_a_worker_then_all_then_its_scheduler(serial, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    with cluster(tmp_path) as (address, workers):
-        done_by_then = []
+    options = {"out": tmp_path, "signals": False}
 
-        def kill_midway():
-            wait_until(lambda: len(finished(tmp_path)) >= 20)
-            workers[0].kill()
-            done_by_then.append(len(finished(tmp_path)))
+    def kill_after(runs, process, patience):
+        def kill():
+            wait_until(lambda: len(finished(tmp_path)) >= runs)
+            monkeypatch.setattr("blocks.support.workers._PATIENCE", patience)
+            process.kill()
 
-        threading.Thread(target=kill_midway, daemon=True).start()
-        xr.testing.assert_identical(hundred(out=tmp_path, signals=False, workers=address), serial)
-    assert done_by_then[0] < 100
+        threading.Thread(target=kill, daemon=True).start()
+
+    with cluster(tmp_path) as (address, (scheduler, first, second)):
+        kill_after(20, first, 20)
+        kill_after(60, second, 3)
+        with pytest.raises(wfc.DataError, match="has had no worker for 3 s") as caught:
+            hundred(workers=address, **options)
+        kept = finished(tmp_path)
+        assert 60 <= len(kept) < 100
+        assert f"{len(kept)} of 100 runs are in {tmp_path}" in str(caught.value)
+        scheduler.kill()
+        monkeypatch.setattr("blocks.support.workers._PATIENCE", 0.5)
+        with pytest.raises(wfc.DataError, match="No Dask scheduler answers"):
+            hundred(workers=address, **options)
+    xr.testing.assert_identical(hundred(workers=1, **options), serial)
+    assert kept.items() <= finished(tmp_path).items()
+
+
+def test_a_scheduler_that_dies_midway_ends_the_jobs_in_a_message(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    with cluster(tmp_path, workers=1) as (address, (scheduler, _)), Workers(address) as workers:
+        with pytest.raises(ValueError, match="invalid literal"):
+            workers.map(int, [["the job's own error"]])
+        results = workers.finish(time.sleep, [[0.05]] * 400)
+        next(results)
+        monkeypatch.setattr("blocks.support.workers._PATIENCE", 1)
+        scheduler.kill()
+        with pytest.raises(wfc.DataError, match=r"scheduler at \S+ has (gone|not answered)"):
+            list(results)
+
+
+def test_a_list_of_seeds_has_the_limit_of_their_number():
+    for seeds in (10_001, list(range(10_001)), range(10**30)):
+        with pytest.raises(wfc.DataError, match="limit of 10000"):
+            wfc.compare("power-tracking", seeds=seeds, **SMALL)
 
 
 def breaking(at):

@@ -67,7 +67,9 @@ def make_request(study: StudyLike, options: Mapping[str, Any]) -> Request:
 
 def seed_list(seeds: Any) -> list[int]:
     """A number N stands for the seeds 1 to N."""
-    if isinstance(seeds, list | tuple | range) and len(seeds):
+    if isinstance(seeds, list | tuple | range) and seeds:
+        if seeds[_MOST_SEEDS:]:
+            raise DataError(f"The list of seeds passes the limit of {_MOST_SEEDS}")
         return list(dict.fromkeys(count(seed, "A seed", least=0) for seed in seeds))
     if (last := count(seeds, "The number of seeds")) > _MOST_SEEDS:
         raise DataError(f"{last} seeds pass the limit of {_MOST_SEEDS}")
