@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from blocks.interface.block import Signals
 from blocks.support.angles import angle_difference, wrap_compass
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
+from wfcontrol.adapters.dynamiks_setup import simulation_of
 from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.plants.sensors import Sensors
 from wfcontrol.site.compass import wind_axes
@@ -23,16 +23,15 @@ from wfcontrol.turbines.rotors import Rotors
 
 _YAW_LOSS = 3.0  # as for the turbines that come with Dynamiks
 _FLOW_STEP = 3.0  # s, in which a particle moves about its own spacing
-_CELLS, _CELL = (2048, 32, 16), (8.0, 24.0, 20.0)  # of the turbulence box; m
 
 
 class Dynamiks(FarmPlant):
     """Dynamiks' meandering wakes in Mann turbulence, behind the ports of `TurbulentFarm`.
 
-    The flow is Dynamiks': Niayifar's Gaussian deficit, added linearly, on particles that Hill's
-    vortex deflects. The turbines' curves, drives and sensors are ours. The flow steps every 3 s
-    and is interpolated between. Gusts keep the size that they have at the start. It needs the
-    extra `dynamiks`.
+    The flow is Dynamiks': Zong's Gaussian deficit, added linearly, on particles that Hill's
+    vortex deflects, and wider behind a rotor that stands in a wake. The turbines' curves, drives
+    and sensors are ours. The flow steps every 3 s and is interpolated between. Gusts keep the size
+    that they have at the start. It needs the extra `dynamiks`.
     """
 
     def __init__(
@@ -76,7 +75,7 @@ class _Flow:
         self._rotors, self._parts, self._part = rotors, max(1, round(_FLOW_STEP / dt)), 0
         self.speed, self.direction = (np.full(len(farm), each) for each in wind[:2])
         rotors.meet(self.speed, self.direction)
-        self._simulation = _simulation(farm, wind, rotors, self._parts * dt, seed)
+        self._simulation = simulation_of(farm, wind, rotors, self._parts * dt, seed)
         self._later = np.array([self.speed, self.direction])
         crossing = 2 * np.hypot(*farm.positions.T).max() / (0.6 * wind.speed) + 30
         # A whole number of minutes, so that the gusts at time zero are the same for any dt.
@@ -111,64 +110,3 @@ class _Flow:
         simulation = self._simulation
         places = get_xyz(points.T, simulation.wind_direction, simulation.center_offset)
         return simulation.get_windspeed(places)[:2].T @ wind_axes(simulation.wind_direction)
-
-
-def _simulation(farm: Farm, wind: Conditions, rotors: Rotors, dt: float, seed: int) -> Any:
-    from dynamiks.dwm import DWMFlowSimulation
-    from dynamiks.dwm.particle_deficit_profiles.pywake_deficit_wrapper import PyWakeDeficitGenerator
-    from dynamiks.dwm.particle_motion_models import HillVortexParticleMotion
-    from py_wake.deficit_models.gaussian import NiayifarGaussianDeficit
-
-    reach = 2 * np.hypot(*farm.positions.T).max() + 4 * farm.diameter.max()
-    return DWMFlowSimulation(
-        _site(wind, seed),
-        _turbines(farm, rotors),
-        PyWakeDeficitGenerator(NiayifarGaussianDeficit()),
-        dt,
-        HillVortexParticleMotion(),
-        n_particles=math.ceil(1.2 * reach / (0.2 * farm.diameter.min())),
-        wind_direction=wind.direction,
-        addedTurbulenceModel=None,
-    )
-
-
-def _site(wind: Conditions, seed: int) -> Any:
-    from dynamiks.sites import TurbulenceFieldSite
-    from dynamiks.sites.turbulence_fields import MannTurbulenceField, NoTurbulenceField
-
-    field = NoTurbulenceField(0.0)
-    if wind.turbulence:
-        field = MannTurbulenceField.generate(Nxyz=_CELLS, dxyz=_CELL, seed=seed)
-        # The eddies that the box is too coarse for keep their share of the variance.
-        field.scale_TI(wind.turbulence, wind.speed, cutoff_frq=10)
-        field.bounds_xyz = (type(field.bounds_xyz[0]).Repeat,) * 3
-        field.get_turbulence_intensity = lambda _, speed: np.zeros_like(speed) + wind.turbulence
-    return TurbulenceFieldSite(wind.speed, field)
-
-
-def _turbines(farm: Farm, rotors: Rotors) -> Any:
-    """Dynamiks takes their sizes from PyWake's class, and their thrust from `rotors`."""
-    from dynamiks.wind_turbines import PyWakeWindTurbines
-    from py_wake.wind_turbines import WindTurbine
-    from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
-
-    class Turbines(PyWakeWindTurbines):
-        def ct(self, idx: Any = slice(None)) -> Array:
-            yawed = rotors.thrust_coefficient * np.cos(np.radians(rotors.misalignment)) ** 2
-            return np.maximum(yawed, 1e-6)[idx]
-
-    kinds = list(dict.fromkeys(farm.turbines))
-    theirs = [
-        WindTurbine(
-            t.name,
-            t.diameter,
-            t.hub_height,
-            PowerCtTabular(t.speeds, t.powers, "w", t.thrust_coefficients),
-        )
-        for t in kinds
-    ]
-    turbines = Turbines(
-        *farm.positions.T, theirs, types=np.array([kinds.index(t) for t in farm.turbines])
-    )
-    turbines.step_handlers.clear()  # It would log every sensor at every step.
-    return turbines
