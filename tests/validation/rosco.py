@@ -1,4 +1,4 @@
-"""`serve` yaws and derates a real ROSCO: python -m tests.validation.rosco LIBRARY DISCON.IN
+"""`serve` yaws and derates a real ROSCO: python -m tests.validation.rosco LIBRARY DISCON.IN [2.9]
 
 Both are ROSCO's: the library built with ZeroMQ, and the input of its NREL 5 MW, which has the
 rotor table beside it. The turbine around it is a rigid rotor on that table.
@@ -25,9 +25,9 @@ DT, DURATION, SPEED, DIRECTION = 0.025, 1200, 10.0, 270.0
 RADIUS, GEARS, INERTIA, EFFICIENCY = 63.0, 97.0, 43_702_538.0, 0.944
 
 
-def settings_for(original, address):
+def settings_for(original, address, version):
     changes = {"ZMQ_Mode": 1, "ZMQ_CommAddress": f'"{address}"', "ZMQ_ID": 1, "Y_ControlMode": 1}
-    changes |= {"PRC_Mode": 2, "PRC_Comm": 2, "LoggingLevel": 0}
+    changes |= {"LoggingLevel": 0} | ({"PRC_Mode": 2, "PRC_Comm": 2} if version == "2.10" else {})
     changes["PerfFileName"] = f'"{original.with_name("Cp_Ct_Cq.NREL5MW.txt")}"'
     text = original.read_text()
     for key, value in changes.items():
@@ -67,25 +67,36 @@ def run_turbine(library, settings, table):
         heading += DT * np.degrees(turning)
 
 
-def served(controller, library, original):
+def served(controller, library, original, version="2.10"):
     bound, table = queue.Queue(), original.with_name("Cp_Ct_Cq.NREL5MW.txt").read_text()
     with ThreadPoolExecutor(1) as pool, tempfile.TemporaryDirectory() as folder:
         run = pool.submit(
-            wfc.serve, controller, FARM, "tcp://127.0.0.1:*", on_bind=bound.put, timeout=20
+            wfc.serve,
+            controller,
+            FARM,
+            "tcp://127.0.0.1:*",
+            on_bind=bound.put,
+            timeout=20,
+            rosco=version,
         )
         settings = Path(folder, "DISCON.IN")
-        settings.write_text(settings_for(original, bound.get(timeout=30)))
+        settings.write_text(settings_for(original, bound.get(timeout=30), version))
         # ROSCO keeps its state in the library, so each run loads a copy of its own.
         run_turbine(ctypes.CDLL(shutil.copy(library, folder)), settings, table)
     return run.result().dataset
 
 
-def main(library, original):
+def main(library, original, version="2.10"):
     controller = [
         wfc.Source("heading_setpoint", {0: 270, 200: 250, 400: 270}, compass=True, dt=1),
         wfc.Source("power_setpoint", {0: 5e6, 600: 2e6, 900: 5e6}, unit="W"),
         wfc.Source("power_fraction", {0: 1, 900: 0.8}),
     ]
+    if version == "2.9":
+        ends = served(controller[:1], library, original, version).sel(time=[199, 399, 599])
+        ends = ends.squeeze()
+        rows = zip([270, 250, 270], ends["heading"].values, ends["power"].values / 1e6, strict=True)
+        return print_table("ROSCO 2.9", ["Asked for", "Heading (deg)", "Power (MW)"], rows, 2)
     run = served(controller, library, original)
     cases = {
         199: "Nothing",
@@ -108,11 +119,13 @@ def main(library, original):
             run["power"][-1].item() / 1e6,
         ]
     )
-    print_table("ROSCO in 10 m/s from 270", ["Asked for", "Heading (deg)", "Power (MW)"], rows, 2)
+    return print_table(
+        "ROSCO in 10 m/s from 270", ["Asked for", "Heading (deg)", "Power (MW)"], rows, 2
+    )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        main(sys.argv[1], Path(sys.argv[2]).resolve())
+    if len(sys.argv) in (3, 4):
+        main(sys.argv[1], Path(sys.argv[2]).resolve(), *sys.argv[3:])
     else:
         print(__doc__)
