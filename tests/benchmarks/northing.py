@@ -19,10 +19,11 @@ from wfcontrol.scada.cleaning.offsets import turn
 from wfcontrol.scada.cleaning.states import State, states
 
 
-def flasc_offsets(farm, frame):
+def flasc_offsets(farm, frame, steady):
     """Its steps as its examples take them, and the seconds that they take.
 
-    In its favour, it searches +-30 degrees, not 180, and its table of FLORIS runs is not timed.
+    In its favour, it searches +-30 degrees, not 180, its table of FLORIS runs is not timed, and
+    its reference is one of the turbines that are truly `steady`.
     """
     from flasc.data_processing import dataframe_manipulations as frames
     from flasc.data_processing.energy_ratio_wd_bias_estimation import bias_estimation
@@ -30,13 +31,13 @@ def flasc_offsets(farm, frame):
     from flasc.utilities import floris_tools, optimization
 
     model = floris_model(farm, 270, 8, 0.06, curl=True)
-    grid = np.arange(0, 361.0, 3), np.array([1.0, *np.arange(4, 13.0), 30]), np.array([0.05, 0.07])
+    grid = np.arange(0, 361.0, 3), np.arange(1, 30.0, 2), np.array([0.05, 0.07])
     table = floris_tools.calc_floris_approx_table(model, *grid)
     upstream = floris_tools.get_upstream_turbs_floris(model, wd_step=2.0)
 
     start = process_time()
     verdicts = crosscheck_northing_offset_consistency(frame, model, plot_figure=False)
-    first = verdicts.index("clean")
+    first = next(at for at, verdict in enumerate(verdicts) if verdict == "clean" and steady[at])
     reference = frame[f"wd_{first:03}"].to_numpy()
     nearest = np.argsort(np.hypot(farm.x - farm.x[first], farm.y - farm.y[first]))[:3]
     estimator = bias_estimation(
@@ -46,7 +47,7 @@ def flasc_offsets(farm, frame):
         partial(frames.set_ws_by_upstream_turbines, df_upstream=upstream),
         partial(frames.set_pow_ref_by_upstream_turbines, df_upstream=upstream),
     )
-    bias, _ = estimator.estimate_wd_bias(opt_search_range=(-30.0, 30.0))
+    (bias,), _ = estimator.estimate_wd_bias(opt_search_range=(-30.0, 30.0), er_wd_bin_width=3.0)
     offsets = []
     for at in range(len(farm)):
         match = partial(
@@ -69,16 +70,16 @@ def main():
     for prefix, values in {"pow": power / 1e3, "ws": speed, "wd": heading}.items():
         normal = np.where(state == State.NORMAL, values, np.nan)
         columns |= {f"{prefix}_{at:03}": each for at, each in enumerate(normal.T)}
+    steady = np.ptp(made.offsets, axis=0) == 0
     logging.disable(logging.WARNING)
     with contextlib.redirect_stdout(io.StringIO()):
-        theirs, their_time = flasc_offsets(farm, pd.DataFrame(columns))
+        theirs, their_time = flasc_offsets(farm, pd.DataFrame(columns), steady)
     logging.disable(logging.NOTSET)
 
     start = process_time()
     readings = np.where(state == State.NORMAL, heading.astype(np.float32), np.nan)
     steps, _ = northing(farm, wake, 0.06, readings, power, state)
     our_time = process_time() - start
-    steady = np.ptp(made.offsets, axis=0) == 0
     ours = np.array([each.values[0] for each in steps])
     errors = [np.abs(turn(each - made.offsets[0]))[steady].max() for each in (theirs, ours)]
     assert max(errors) < 2, errors

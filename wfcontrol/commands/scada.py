@@ -196,7 +196,7 @@ def _site(
     layout: Path, name: str | None, files: Sequence[Path], reading: dict[str, Any]
 ) -> tuple[Farm, xr.Dataset | None]:
     """With a diameter and no turbine, the power curve is the data's."""
-    from blocks.support.errors import DataError, warn
+    from blocks.support.errors import warn
     from wfcontrol.experiments.requests.study_inputs import is_file_name, turbine_named
     from wfcontrol.io.reading import ReadingSettings
     from wfcontrol.io.scada.reader import read_scada
@@ -208,10 +208,10 @@ def _site(
     from_data = name is None and bool(files) and settings.diameter is not None
     if not from_data and not is_file_name(name or ""):
         for key in [key for key in sizes if getattr(settings, key)]:
-            problem = f"The setting {key} has no effect: it is for a turbine's table, or for SCADA"
-            if name is None:
-                raise DataError(f"{problem} together with diameter=METRES")
-            warn(f"{problem} without --turbine")
+            warn(
+                f"The setting {key} does not change the turbine. It sizes a turbine's table, or "
+                "a curve from SCADA, which needs a diameter and no --turbine."
+            )
     farm = None if from_data else read_farm(layout, turbine, **reading)  # It fails sooner.
     data = read_scada(files, **reading) if files else None
     if farm is None:

@@ -120,7 +120,7 @@ def _offsets(scada: CleanScada) -> Section:
     seen: dict[tuple[object, int], Offset] = {}
     for name in scada.farm.names:
         own = [each for each in scada.offsets if each.turbine == name]
-        rows += [[str(name), "", "", "none found: it never runs with a reading"]] * (not own)
+        rows += [[str(name), "", "", "none: it has no sound reading"]] * (not own)
         for each in own:
             # A heading and a vane mostly share one encoder, and need only one row.
             twin = seen.setdefault((name, each.row), each)

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 USUAL_UNCERTAINTY, _MOST_UNCERTAINTY = 2.5, 6.0  # deg
 USUAL_TURN = 4.0  # deg in ten minutes, as a standard deviation
-_HOURS, _LARGE_FARM, _PARTS = 8760, 30, 12
+_HOURS, _LARGE_FARM, _PARTS = 8760, 20, 12
 _WORTHWHILE = 0.001  # of one turbine's power
 # Of the rated speed. The table's first and last rows are zero, and hold beyond it.
 _SPEEDS = (0.3, 0.42, 0.53, 0.7, 0.85, 0.95, 1.03, 1.11, 1.2, 1.3)
@@ -215,7 +215,7 @@ def _optimized(
     speeds = np.round(_rated_speed(farm) * np.array(_FEW_SPEEDS if is_large else _SPEEDS), 1)
     turbulence = round(float(np.sum(rose.frequency * rose.turbulence)), 4)
     yaw = np.zeros((len(directions), len(speeds), 1, len(farm)))
-    with Progress(_PARTS, shown and is_large) as bar:
+    with Progress(_PARTS, shown and len(farm) > _LARGE_FARM / 2) as bar:
         for part in np.array_split(np.arange(len(directions)), _PARTS):
             axes = directions[part], speeds[1:-1], turbulence
             some = YawTable.optimize(farm, wake, *axes, limit=limit, uncertainty=spread)

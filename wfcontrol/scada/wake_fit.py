@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 USUAL_COEFFICIENTS = ("ka", "beta")
 _OUTLIER = 0.1  # of an energy ratio
 _LEAST_EXPLAINED, _WIDEST_LOSS, _LEAST_LOSS, _MOST_BLUR = 0.7, 0.25, 0.002, 11.0
+_SPARE, _UNKNOWN = 0.3, 0.6  # of a coefficient's usual range
 _SEASON = 90  # days
 
 
@@ -124,7 +125,8 @@ def calibrate_scada(
     scada
         From `clean_scada`, whose wake is the start.
     coefficients
-        Their names, or their bounds by name, as for `calibrate`.
+        Their names, or their bounds by name, as for `calibrate`. Where the data cannot tell them
+        apart, the last ones keep their values, and a caution says so.
 
     Examples
     --------
@@ -144,6 +146,32 @@ def calibrate_scada(
     ratios = EnergyRatios.of(scada, inflow(scada))
     if len(ratios.made) < 3:
         raise DataError("All times at partial load lie so close together that none can be held out")
+    return _simplest(scada, ratios, names)
+
+
+def _simplest(
+    scada: CleanScada, ratios: EnergyRatios, names: Mapping[str, tuple[float, float]]
+) -> ScadaCalibration:
+    """Loose coefficients wander off together, so the last is given up if the fit can spare it."""
+    full = _fitted(scada, ratios, names)
+    if len(names) == 1 or not (full.objections or _loose(full, _SPARE)):
+        return full
+    *kept, last = names
+    fewer = _simplest(scada, ratios, {name: names[name] for name in kept})
+    if fewer.held_out["after"] > 1.1 * full.held_out["after"]:
+        return full
+    held = f"The data cannot tell {last} from {' and '.join(kept)}, so it keeps its first value."
+    return replace(fewer, cautions=[*fewer.cautions, held])
+
+
+def _loose(fit: ScadaCalibration, limit: float) -> list[str]:
+    """The coefficients whose interval is wider than this share of their usual range."""
+    return [n for n, ends in fit.intervals.items() if np.ptp(ends) > limit * np.ptp(BOUNDS[n])]
+
+
+def _fitted(
+    scada: CleanScada, ratios: EnergyRatios, names: Mapping[str, tuple[float, float]]
+) -> ScadaCalibration:
     held = np.arange(len(ratios.made)) % 3 == 1
     taught, unseen = ratios.only(~held), ratios.only(held)
     first = calibrate(scada.wake, taught, names, outliers_beyond=_OUTLIER)
@@ -267,8 +295,8 @@ def _objections(result: ScadaCalibration, fit: Calibration) -> Iterator[str]:
             f"The fit ends on a bound of {' and '.join(fit.at_bounds)}. Check the layout and the "
             "turbulence, or fit fewer coefficients."
         )
-    if all("imitate" not in fit.unidentified.get(name, "imitate") for name in fit.values):
-        yield f"They say nothing of {' or '.join(fit.values)}."
+    if len(_loose(result, _UNKNOWN)) == len(fit.values):
+        yield f"They say next to nothing of {' or '.join(fit.values)}."
     if result.direction_error > _MOST_BLUR:
         yield f"The measured direction blurs the wakes by over {_MOST_BLUR:g} degrees."
 

@@ -73,3 +73,10 @@ def test_yaw_travel_is_that_of_nacelles_that_follow_a_random_walk():
     np.testing.assert_allclose(design.yaw_travel, 144 * np.abs(moved).mean(axis=0), rtol=0.02)
     assert design.usual_yaw_travel == pytest.approx(144 * 4 * np.sqrt(2 / np.pi), rel=0.01)
     assert len(design.rose.directions) == 360
+
+
+def test_one_pair_of_turbines_cannot_carry_two_coefficients():
+    pair = farm_of(2, 1, spacing=6)
+    fit = fitted(made_scada(pair, by_wake(TRUTH), 40, seed=101).data, pair, ["ka", "beta"])
+    assert (list(fit.values), fit.wake.beta) == (["ka"], TRUTH.beta)
+    assert "cannot tell beta from ka" in fit.cautions[-1]

@@ -122,26 +122,34 @@ def _toggle(table: Table) -> Array:
 
 
 def _to_compass(values: dict[str, Array], path: Path) -> None:
-    if (yaw := values.pop("yaw", None)) is not None and "heading" not in values:
+    if (yaw := values.pop("yaw", None)) is not None:
         if vanes.stays_near_zero(yaw):
             warn(
                 f"{path}: the yaw angle stays near zero like a misalignment, so it is not used. "
                 "If it is the nacelle's heading, set headers=heading:TITLE"
             )
         else:
-            values["heading"] = yaw
+            _fill(values, "heading", yaw)
     vane, heading = values.pop("vane", None), values.get("heading")
-    if "wind_direction" in values:
-        if heading is not None and vanes.is_relative(values["wind_direction"], heading):
+    if "wind_direction" in values and heading is not None:
+        pairs = zip(values["wind_direction"].T[..., None], heading.T[..., None], strict=True)
+        if relative := [pair for pair in pairs if vanes.is_relative(*pair)]:
             warn(f"{path}: the wind direction is a relative vane, so the heading was added to it")
-            vanes.make_compass(values["wind_direction"], heading)
-    elif vane is not None and not np.isnan(vane).all():
+        for pair in relative:
+            vanes.make_compass(*pair)
+    if vane is not None and not np.isnan(vane).all():
         if not vanes.stays_near_zero(vane):
             warn(f"{path}: the vane is not used. For a compass, set headers=wind_direction:TITLE")
         elif heading is None:
             warn(f"{path}: the vane is relative to the nacelle, whose heading is not given")
         else:
             vanes.make_compass(vane, heading)
-            values["wind_direction"] = vane
+            _fill(values, "wind_direction", vane)
     if not values.keys() - {"toggle"}:
         raise DataError(f"{path} has no column for: power, wind_speed, wind_direction or heading")
+
+
+def _fill(values: dict[str, Array], key: str, others: Array) -> None:
+    """Joined files may title one signal differently."""
+    known = values.setdefault(key, others)
+    np.copyto(known, others, where=np.isnan(known))

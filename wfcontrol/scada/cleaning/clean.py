@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _YAWED = 12.0  # deg, or four times the headings' scatter
+_ASTRAY = 30.0  # deg of scatter
 _LONG_OUTAGE, _MOST_LISTED = 288, 8  # rows; turbines
 
 
@@ -194,6 +195,10 @@ def clean_scada(
             column[:] = turn(column - 180) + 180
         if direction is None:
             direction = wrap_compass(offsets.farm_direction(np.where(trusted, true, np.nan)))
+        for at, column in enumerate(true.T):
+            if spread(turn(column - direction)[trusted[:, at]]) > _ASTRAY:
+                remarks.append(f"The {name} of {farm.names[at]} does not follow the others'.")
+                steps[at], column[:] = Steps.constant(np.nan), np.nan
         data = data.assign({name: (("time", "turbine"), true, data[name].attrs)})
         found += [
             Offset(turbine, name, moment(data, row), float(value), int(row))

@@ -157,7 +157,7 @@ def _anemometer_factor(peak: float) -> float:
 
 
 def _top(power: Array) -> float:
-    made = power[power > 0]
+    made = power[(power > 0) & (power < np.inf)]
     return float(np.quantile(made, 0.995)) if len(made) else 0.0
 
 

@@ -66,6 +66,7 @@ def binned_curve(speed: Array, load: Array, quantile: float = 0.5) -> tuple[Arra
 
 
 def _of_one(load: Array, speed: Array, farm: Array, compasses: list[Array]) -> Array:
+    """`farm` is the median turbine's load."""
     impossible = (load > 1.25) | (load < -0.1) | (speed < 0) | (speed > _FASTEST)
     running, stuck = (load > IDLE) & ~impossible, _frozen(speed)
     speed[stuck | impossible] = np.nan
@@ -74,6 +75,8 @@ def _of_one(load: Array, speed: Array, farm: Array, compasses: list[Array]) -> A
     below = running & (load < lowest)
     limited = _limited(load, below) | (below & (load < 0.75 * lowest))
     limited |= np.isnan(expected) & ~stuck & (held | _too_steady(load))
+    if (running & (farm > _FULL)).sum() > 50 and (top := np.quantile(load[running], 0.995)) < 0.85:
+        limited |= running & (load > 0.95 * top)  # A limit that never lifts passes for its curve.
     for compass in compasses:
         impossible |= np.abs(compass) > 1080
         stuck |= _frozen(np.where(running, compass, np.nan), _LONGEST_REST)

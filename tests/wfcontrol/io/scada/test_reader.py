@@ -121,3 +121,12 @@ def test_real_scada_needs_only_its_unit():
         first[name].sel(turbine=row.TurbineName) for name in ("power", "wind_speed", "heading")
     ]
     assert found == [1e3 * row.ActivePowerMean, row.WindSpeedMean, row.YawAngleMean]
+
+
+def test_each_turbines_file_may_have_its_own_titles_and_kind_of_vane(tmp_path):
+    heading, vane = np.array([100, 200, 300]), np.array([2, -3, 1])
+    kinds = [{"nacelle": heading, "wd": each} for each in (heading + vane, vane)]
+    kinds.append({"yaw angle": heading, "vane": vane})
+    data = wfc.read_scada([written(tmp_path, f"T{n}.csv", **k) for n, k in enumerate(kinds)])
+    assert data["heading"].values.T.tolist() == [[100, 200, 300]] * 3
+    assert data["wind_direction"].values.T.tolist() == [[102, 197, 301]] * 3

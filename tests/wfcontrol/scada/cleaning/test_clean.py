@@ -146,3 +146,15 @@ def test_what_cannot_be_cleaned_is_refused_by_name(made):
 def test_raw_samples_with_offsets_are_not_fitted_in_silence(made):
     with pytest.warns(wfc.DataWarning, match="Northing offsets"):
         wfc.measured_power(FARM, wfc.GaussianWake(), made.data, most=10)
+
+
+def test_a_limit_that_never_lifts_a_wild_compass_and_infinite_values(made):
+    data, rng = made.data.copy(deep=True), np.random.default_rng(0)
+    power, heading = data["power"].values, data["heading"].values
+    capped = power[:, 2] > 3e6
+    power[capped, 2] = rng.normal(3e6, 1e4, capped.sum())
+    heading[:, 1], power[::50, 0] = rng.uniform(0, 360, len(heading)), np.inf
+    scada = wfc.clean_scada(FARM, data)
+    assert (scada.data["state"].values[capped, 2] == State.CURTAILED).mean() > 0.99
+    assert "The heading of T02 does not follow the others'." in scada.remarks
+    assert scada.left_out["impossible value"][0] == pytest.approx(0.02, abs=0.001)
