@@ -28,7 +28,7 @@ def made(tmp_path, monkeypatch):
 
 
 def test_table_from_scada(made, capsys):
-    assert main(["table", *SITE, "--out", "out", "--limit", "15", "--json"]) == 0
+    assert main(["table", *SITE, "--out", "out", "--limit", "15", "--fit", "ka", "--json"]) == 0
     figures, table = json.loads(capsys.readouterr().out), wfc.YawTable.load("out/table.nc")
     assert 0 < figures["interval_pct"][0] < figures["energy_gain_pct"]
     assert np.abs(table.yaw).max() == 15
@@ -47,7 +47,7 @@ def test_table_from_scada(made, capsys):
 
 def test_a_refusal_leaves_a_report_and_no_table(capsys):
     wfc.export(wfc.Farm([0, 40, 2000], [0, 400, 0], names=FARM.names), "farm.csv", overwrite=True)
-    assert main(["table", *SITE, "--out", "out"]) == 2
+    assert main(["table", *SITE, "--out", "out", "--fit", "ka"]) == 2
     assert "do not pin the wake down" in capsys.readouterr().err.splitlines()[-1]
     assert sorted(each.name for each in Path("out").iterdir()) == ["offsets.csv", "report.html"]
 

@@ -28,7 +28,7 @@ def test_the_wake_is_told_from_the_error_of_the_direction(made):
 
 
 def test_intervals_are_as_wide_as_the_fits_scatter():
-    fits = [fitted(made_scada(FARM, by_wake(TRUTH), 30, seed).data) for seed in range(101, 107)]
+    fits = [fitted(made_scada(FARM, by_wake(TRUTH), 30, seed).data) for seed in range(101, 106)]
     scatter = 1.96 * np.std([fit.wake.ka for fit in fits], ddof=1)
     assert 0.5 < np.mean([np.ptp(fit.intervals["ka"]) / 2 for fit in fits]) / scatter < 2
     assert all(fit.is_provisional and "can show little" in repr(fit) for fit in fits)

@@ -68,7 +68,8 @@ def binned_curve(speed: Array, load: Array, quantile: float = 0.5) -> tuple[Arra
 def _of_one(load: Array, speed: Array, farm: Array, compasses: list[Array]) -> Array:
     """`farm` is the median turbine's load."""
     impossible = (load > 1.25) | (load < -0.1) | (speed < 0) | (speed > _FASTEST)
-    running, stuck = (load > IDLE) & ~impossible, _frozen(speed)
+    is_missing, load = np.isnan(load), np.where(impossible, np.nan, load)
+    running, stuck = load > IDLE, _frozen(speed)
     speed[stuck | impossible] = np.nan
     held = _frozen(np.where(running & (load < _FULL), load, np.nan))
     expected, lowest, highest = _usual(speed, load, running & ~held)
@@ -87,7 +88,7 @@ def _of_one(load: Array, speed: Array, farm: Array, compasses: list[Array]) -> A
     state[stuck | (held & ~limited)] = State.FROZEN
     state[~running] = np.where(windy, State.STOPPED, State.CALM)[~running]
     state[impossible] = State.IMPOSSIBLE
-    state[np.isnan(load)] = State.MISSING
+    state[is_missing] = State.MISSING
     return state
 
 
