@@ -57,6 +57,7 @@ from wfcontrol.studies.interface.study import Study
 from wfcontrol.studies.scoring.measures import PJMScore, damage_equivalent_load, pjm_score
 from wfcontrol.studies.scoring.metrics import Metric
 from wfcontrol.studies.shared.signals import regulation_signal
+from wfcontrol.studies.wake_tracking.designs import WakeTrackingDesign, design_wake_tracking
 from wfcontrol.turbines.actuators import Actuators
 from wfcontrol.turbines.dynamic.dynamics import TurbineDynamics
 from wfcontrol.turbines.dynamic.loads import pitch_travel_deg, shaft_del, tower_del
@@ -132,6 +133,7 @@ __all__ = [
     "WakeFeedforward",
     "WakeFit",
     "WakeModel",
+    "WakeTrackingDesign",
     "Wind",
     "WindRose",
     "YawCommand",
@@ -145,6 +147,7 @@ __all__ = [
     "compare",
     "damage_equivalent_load",
     "design_table",
+    "design_wake_tracking",
     "export",
     "fit_wakes",
     "measured_power",

@@ -19,7 +19,7 @@ from blocks.support.numbers import Array, number
 
 
 class ScheduledController(Block):
-    """`LinearController`s for several values of a signal, such as the wind speed, without bumps.
+    """A `LinearController` for each of several values of a signal, blended without bumps.
 
     All of them run, and their slow states follow what is really put out. The output is a blend of
     the two nearest, and beyond the ends that of the last. What a change of the signal would add to
@@ -28,9 +28,9 @@ class ScheduledController(Block):
     Parameters
     ----------
     controllers
-        By value of the signal: systems or `LinearModel`s with the same ports and period, but of
-        any orders and operating points. Or `LinearController`s, as `design.block` gives them, with
-        the same limits.
+        By value of the signal, such as the wind speed: systems or linear models with the same
+        ports and period, but of any orders and operating points. Or the blocks that
+        `design.block` gives, with the same limits.
     by
         The signal, best smoothed. While it is missing its last value holds.
     **options

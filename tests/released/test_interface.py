@@ -20,6 +20,7 @@ CHANGED_DEFAULTS = {
     for name in ("added_turbulence", "added_mixing", "crossflow")
 }
 CHANGED_DEFAULTS |= {f"{name} --set plant": "The simple plant flatters" for name in STUDIES}
+CHANGED_DEFAULTS["wake-tracking --set yaw_weight"] = "Tuned on the field plant, as its rival is"
 
 
 def test_names_signatures_members_and_flags_are_kept():

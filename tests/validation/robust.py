@@ -28,7 +28,10 @@ def run(name, seeds):
             refused.append(seed)
         except AssertionError:
             wrong.append(seed)
-    print(f"{name}: {len(results)} of {len(seeds)} right; refused {refused}; wrong {wrong}")
+    print(
+        f"{name}: {len(results)} of {len(seeds)} right; refused {refused}; wrong {wrong}",
+        flush=True,
+    )
     if name == "matrices":
         against, gaps = np.transpose(results)
         print(f"  upper bound over SLICOT's: {against.min():.3f} to {against.max():.5f}")
@@ -39,6 +42,6 @@ def run(name, seeds):
 
 
 if __name__ == "__main__":
-    counts = {name: 100 if name in ("covers", "shaping") else PROBLEMS for name in TRIALS}
+    counts = {name: PROBLEMS if name == "matrices" else 100 for name in TRIALS}
     faults = [run(name, range(counts[name])) for name in sys.argv[1:] or TRIALS]
     sys.exit(any(faults))

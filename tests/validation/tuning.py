@@ -6,14 +6,13 @@ import numpy as np
 
 import wfcontrol as wfc
 from tests.blocks.design import costs, processes
-from wfcontrol.experiments.requests.request import make_request
 
 
 def wake_tracking_family():
-    """One PI on the seven identified models."""
+    """One PI on the eight identified models."""
     pi = wfc.PID("e", "u", kp=wfc.Tunable(-0.1), ki=wfc.Tunable(-0.001), dt=5)
     around = [wfc.Source("r", 0.0), wfc.Sum(["r", "-y"], "e"), pi]
-    models = make_request("wake-tracking", {}).study.models
+    models = wfc.design_wake_tracking(wfc.Farm([0], [0])).models
     return {
         name: wfc.Diagram([*around, wfc.Linear(model.sampled(5))]) for name, model in models.items()
     }

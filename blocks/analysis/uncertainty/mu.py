@@ -85,7 +85,7 @@ def mu(system: Any, blocks: Sequence[Any], frequencies: ArrayLike | None = None)
     Parameters
     ----------
     system
-        A matrix; or a stable system, such as a python-control system or a `Loop`'s T. If its
+        A matrix; or a stable system, such as a python-control system or the T of a `Loop`. If its
         peak is below 1, its loop is stable with every stable Delta of norm 1 or less.
     blocks
         The diagonal of Delta, in order. A size or (rows, columns) is a full complex block, "real"

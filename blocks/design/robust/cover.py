@@ -45,7 +45,7 @@ class _Model(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """What `cover` returns. Each model is nominal (I + weight Delta), with |Delta| <= 1.
+    """What `cover` returns. Each model is nominal (I + weight Delta), with abs(Delta) <= 1.
 
     Attributes
     ----------

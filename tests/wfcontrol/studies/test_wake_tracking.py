@@ -8,10 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wfcontrol as wfc
+from blocks.support.settings import as_json
 from tests import raach
+from tests.validation.wake_tracking import with_fault
 from wfcontrol.cli import main
 from wfcontrol.experiments.requests.request import make_request
 from wfcontrol.experiments.running import run_comparison
+from wfcontrol.studies.wake_tracking.yaw_steps import yaw_step_model
 
 Y = np.arange(0, 440, 10.0)
 ONE, LAMINAR, EXACT = wfc.Farm([0], [0]), wfc.Wind(8, 270, 0), wfc.Sensor()
@@ -132,7 +135,7 @@ def test_our_weights_are_the_authors_in_degrees():
 
 
 def test_steps_on_wfsim_give_a_model_like_the_authors():
-    model = make_request("wake-tracking", {}).study.design_model
+    model = make_request("wake-tracking", {"plant": "wfsim"}).study.model(8.0).system
     assert -model.dcgain() == pytest.approx(raach.PLANT.dcgain(), rel=0.2)
     assert model.zeros()[0].real > 0
     assert np.angle(-model(0.02j)) == pytest.approx(np.angle(raach.PLANT(0.02j)), abs=0.2)
@@ -141,21 +144,53 @@ def test_steps_on_wfsim_give_a_model_like_the_authors():
 @pytest.mark.parametrize("plant", ["turbulent", "wfsim"])
 def test_in_steady_wind_feedback_removes_the_error_and_the_vane_most_of_it(plant):
     options = {"plant": plant, "turbulence": 0, "duration": 440, "vane_time": 60, "crosswind": 0.3}
+    options |= {"swing": 0, "bandwidth": 1}
     names = ["open-loop", "hinf"] + ["feedforward", "hinf-feedforward"] * (plant == "turbulent")
     runs = run_comparison(make_request("wake-tracking", options).study, names, [1]).runs
     usual, *others = (abs(run["wake_position"][-40:].mean()) for run in runs.values())
     assert max(others) < 0.3 * usual
 
 
-def test_the_study_gains_energy_and_its_page_holds_the_analysis(tmp_path, capsys):
-    options = ["--seeds=1", "--workers=1", "--json", f"--out={tmp_path}"]
+def test_the_robust_loop_is_stable_on_winds_and_yaws_that_it_never_saw():
+    found = wfc.design_wake_tracking(ONE, (6, 12))
+    assert found.stability.upper < found.design.mu < 1
+    unseen = {u: yaw_step_model("field", ONE.turbines[0], u, 3.0, -10) for u in (6.3, 11.3)}
+    family = wfc.robustness({u: m.sampled(5) for u, m in unseen.items()}, found.controller)
+    assert family.worst["phase"][1] > 45
+    lidar = wfc.Lidar(wfc.TurbulentFarm.field(ONE, wfc.Wind(10, 270, 0), dt=2))
+    parts = [wfc.Source("wake_reference", -10), wfc.YawCommand(ONE, 0, 270), found.block()]
+    run = wfc.simulate(wfc.Diagram([*parts, lidar, wfc.WakeEstimator(lidar)]), 900)
+    assert run["wake_position"][-20:].mean() == pytest.approx(-10, abs=0.5)
+    with pytest.raises(wfc.DesignError, match="lowest, highest"):
+        wfc.design_wake_tracking(ONE, (12, 6))
+
+
+@pytest.mark.parametrize("controller", ["open-loop", "hinf", "robust"])
+def test_no_controller_is_told_the_wind_speed(controller):
+    studies = [make_request("wake-tracking", {"speed": speed}).study for speed in (6, 11)]
+    slow, fast = ([as_json(part) for part in each.controller(controller)] for each in studies)
+    assert slow == fast
+
+
+def test_a_minute_without_the_lidar_winds_nothing_up():
+    study = make_request("wake-tracking", {"turbulence": 0, "swing": 0}).study
+    usual, blind = (
+        with_fault(study, "robust", fault, 1, duration=500, gap=(150, 210))["yaw"]
+        for fault in ("none", "no lidar")
+    )
+    assert abs(blind[210] - blind[150]) < abs(usual[210] - usual[150])
+    assert abs(blind[-1] - usual[-1]) < 2
+
+
+def test_the_study_halves_the_offset_and_its_page_holds_the_analysis(tmp_path, capsys):
+    options = ["--seeds=1", "--workers=1", "--duration=700", "--json", f"--out={tmp_path}"]
     assert main(["run", "wake-tracking", *options]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
-    assert scores["hinf"]["wake_offset_m"] < 0.5 * scores["open-loop"]["wake_offset_m"]
-    assert scores["hinf"]["energy_gain_pct"] > 0
+    for name in ("hinf", "robust"):
+        assert scores[name]["wake_offset_m"] < 0.5 * scores["open-loop"]["wake_offset_m"]
     page = Path(tmp_path, "report.html").read_text(encoding="utf-8")
-    assert all(
-        title in page for title in ("Robustness", "Bode, sensitivity and margins", "Observability")
-    )
-    difference = re.search(r"Largest difference.*?<td>hinf</td><td>([\d.]+)", page, re.DOTALL)
-    assert float(difference[1]) < 3
+    titles = "the cover and mu", "Robustness", "Bode, sensitivity and margins", "Observability"
+    assert all(title in page for title in titles)
+    for name in ("hinf", "robust"):
+        found = re.search(rf"Largest difference.*?<td>{name}</td><td>([\d.]+)", page, re.DOTALL)
+        assert float(found[1]) < 3

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from blocks.analysis.measurement import measure_response
 from blocks.analysis.observability import observability
 from blocks.analysis.response import frequency_response
 from blocks.analysis.robustness import robustness
+from blocks.design.identification.experiment import Identification
+from blocks.linear.loop import Loop
 from blocks.support.angles import angle_difference
 from wfcontrol.report.loop_sections import (
     LoopCheck,
@@ -46,48 +48,91 @@ def result_sections(study: WakeTracking, comparison: Comparison) -> Iterator[Sec
 def analysis_sections(
     study: WakeTracking, controllers: Sequence[str], seed: int
 ) -> Iterator[Section]:
-    if not any("hinf" in name for name in set(controllers) - set(study.inputs.own)):
+    built_in = set(controllers) - set(study.inputs.own)
+    designs: dict[str, Any] = {}
+    if any("hinf" in name for name in built_in):
+        designs["hinf"] = study.design
+    if "robust" in built_in:
+        designs["robust"] = study.robust.design
+    if not designs:
         return
-    models, design = study.models, study.design
-    figure = page_figure(4.6)
-    grid = figure.subplot_mosaic([["steps", "gain"], ["steps", "phase"]])
-    grid["gain"].sharex(grid["phase"])
-    table = [["Step", "Gain (m/deg)", "Delay (s)", "Fit on held-out data (%)"]]
+    nominal = study.model(study.design_speed)
+    models = {f"{study.design_speed:g} m/s, 0 deg": nominal}
+    models |= study.robust.models if "robust" in designs else {}
+    yield _models_section(models)
+    if "hinf" in designs:
+        yield _nominal_section(study)
+    if "robust" in designs:
+        yield _robust_section(study)
+    yield _margins_section(designs, models, study.settings.period)
+
+    checks = {name: _loop_check(study, name, each.loop, seed) for name, each in designs.items()}
+    where = "The loop is opened at the yaw command, with the model of the plant that was simulated."
+    yield from loop_sections(checks, where)
+    caption = "What the lidar can see of the nominal model's state."
+    yield observability_section({"wake position": observability(nominal.system)}, caption)
+
+
+def _models_section(models: Mapping[str, Identification]) -> Section:
+    figure = page_figure(3.8)
+    ax = figure.subplots()
+    table = [["Wind and first yaw", "Gain (m/deg)", "Delay (s)", "Fit on held-out data (%)"]]
     for index, (name, model) in enumerate(models.items()):
-        model.plot(grid["steps"], color=f"C{index}", label=name)
-        response = frequency_response(model.sampled(1.0), np.geomspace(1e-3, 0.2, 200))
-        response.plot([grid["gain"], grid["phase"]], color=f"C{index}")
+        model.plot(ax, color=f"C{(index - 1) % 10}", label=name)
         table.append(
             [name, f"{model.system.dcgain():.2f}", f"{model.delay:.0f}", f"{model.fit:.1f}"]
         )
-    grid["steps"].set_ylabel("Wake position (m)")
-    grid["steps"].legend().remove()
-    legend_on_top(figure, grid["steps"], [])
+    ax.set_ylabel("Wake position (m)")
+    ax.legend().remove()
+    legend_on_top(figure, ax, [])
     caption = "From yaw to wake position, after steps of 5 degrees in steady wind."
-    yield Section("Identified models", caption, figure, table)
+    return Section("Identified models", caption, figure, table)
 
-    figure = page_figure(3.2)
+
+def _nominal_section(study: WakeTracking) -> Section:
+    figure, design, settings = page_figure(3.2), study.design, study.settings
     design.plot(figure.subplots(1, 3))
     caption = (
-        f"Designed on the first model with the weights of Raach et al., that on yaw times "
-        f"{study.settings.yaw_weight:g}: gamma is {design.gamma:.3f} "
-        f"on the sampled loop, against an optimum of {design.optimal_gamma:.3f}."
+        f"Designed on the first model with the weights of Raach et al., their bandwidth times "
+        f"{settings.bandwidth:g} and that on yaw times {settings.yaw_weight:g}: gamma is "
+        f"{design.gamma:.3f} on the sampled loop, against an optimum of {design.optimal_gamma:.3f}."
     )
-    yield Section("H-infinity design", caption, figure)
+    return Section("H-infinity design", caption, figure)
 
-    period = study.settings.period
-    family = robustness({n: m.sampled(period) for n, m in models.items()}, design.controller)
-    figure = page_figure(4)
-    family.plot(figure.subplots(1, 2))[1].set_ylim(-40, 12)
-    table = [["Plant", *MARGIN_HEADER], *([n, *margin_cells(m)] for n, m in family.margins.items())]
+
+def _robust_section(study: WakeTracking) -> Section:
+    figure, robust, settings = page_figure(6), study.robust, study.settings
+    robust.plot(figure.subplots(2, 2))
     caption = (
-        f"The one controller on every model. The least disk margin is on {family.worst['disk'][0]}."
+        f"The models from {settings.lowest_speed:g} to {settings.highest_speed:g} m/s lie inside "
+        f"the grey cover. For stability mu is {robust.stability.upper:.2f}, which proves the loop "
+        f"stable with every plant in it. For performance it is {robust.design.mu:.2f}; below 1, "
+        f"every plant keeps within the weights. The controller has "
+        f"{robust.controller.nstates} states."
     )
-    yield Section("Robustness", caption, figure, table)
+    return Section("Robust design: the cover and mu", caption, figure)
 
-    steady = study.steady_diagram()
+
+def _margins_section(
+    designs: Mapping[str, Any], models: Mapping[str, Identification], period: float
+) -> Section:
+    figure, plants = page_figure(3.4), {name: m.sampled(period) for name, m in models.items()}
+    table = [["Controller", "Model with the least disk margin", *MARGIN_HEADER]]
+    axes = figure.subplots(1, len(designs), sharey=True, squeeze=False)[0]
+    for ax, (name, design) in zip(axes, designs.items(), strict=True):
+        family = robustness(plants, design.controller)
+        for index, loop in enumerate(family.loops.values()):
+            frequency_response(loop.S).plot_singular_values(ax, color=f"C{(index - 1) % 10}")
+        ax.set(title=f"Sensitivity S, {name}", xlim=(1e-4, None), ylim=(-30, 10))
+        worst = family.worst["disk"][0]
+        table.append([name, worst, *margin_cells(family.margins[worst])])
+    return Section("Robustness", "Each controller on every model, in its colour.", figure, table)
+
+
+def _loop_check(study: WakeTracking, controller: str, designed: Loop, seed: int) -> LoopCheck:
+    steady, period = study.steady_diagram(controller), study.settings.period
     loop = steady.linearize(at=study.start, models=study.linear_models()).loop_at("yaw")
-    crossover = frequency_response(design.loop.S).bandwidth
+    crossover = frequency_response(designed.S).bandwidth
     multisine: dict[str, Any] = {
         "period": period * round(5.5 / crossover / period),
         "highest": 6 * crossover,
@@ -95,15 +140,12 @@ def analysis_sections(
     measured = measure_response(
         steady, "yaw", amplitude=1.0, **multisine, periods=2, settle=500, seed=seed
     )
-    where = "The loop is opened at the yaw command, with the model of the plant that was simulated."
-    yield from loop_sections({"hinf": LoopCheck(loop, measured)}, where)
-    caption = "What the lidar can see of the design model's state."
-    yield observability_section({"wake position": observability(study.design_model)}, caption)
+    return LoopCheck(loop, measured)
 
 
 def _time_series(study: WakeTracking, comparison: Comparison) -> Figure:
-    figure = page_figure(8)
-    axes = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 1.3])
+    figure = page_figure(9)
+    axes = figure.subplots(5, sharex=True, height_ratios=[3, 2, 2, 1.3, 1.3])
     for index, (name, run) in enumerate(comparison.runs.items()):
         time, style = run["time"], {"color": f"C{index}", "linewidth": 1}
         axes[0].plot(time, run["wake_position"], label=name, **style)
@@ -114,8 +156,9 @@ def _time_series(study: WakeTracking, comparison: Comparison) -> Figure:
     axes[0].plot(time, run["wake_reference"], "k--", linewidth=1, label="reference")
     angle = np.radians(angle_difference(study.axis, run["free_wind_direction"]))
     axes[3].plot(time, run["free_wind_speed"] * np.sin(angle), "k", linewidth=1)
+    axes[4].plot(time, run["free_wind_speed"], "k", linewidth=1)
     labels = ["Wake position (m)", "Nacelle yaw (deg)", "Farm power (MW)", "Crosswind (m/s)"]
-    for ax, label in zip(axes, labels, strict=True):
+    for ax, label in zip(axes, [*labels, "Mean wind (m/s)"], strict=True):
         ax.set_ylabel(label)
     axes[-1].set_xlabel("Time (s)")
     legend_on_top(figure, axes[0], list(axes))
