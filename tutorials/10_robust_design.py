@@ -37,7 +37,7 @@ print(wfc.robustness(family, nominal.controller))
 
 # %%
 covered = wfc.cover(family)
-robust = wfc.musyn(covered, **weights, iterations=2)
+robust = wfc.musyn(covered, **weights, iterations=3)
 print(f"The weight passes 1 at {covered.crossover:.3f} rad/s")
 print(f"mu is {robust.stability.upper:.2f} for stability and {robust.mu:.2f} for performance")
 

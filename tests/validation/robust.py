@@ -34,7 +34,7 @@ def run(name, seeds):
     )
     if name == "matrices":
         against, gaps = np.transpose(results)
-        print(f"  upper bound over SLICOT's: {against.min():.3f} to {against.max():.5f}")
+        print(f"  upper bound over SLICOT's: at most {against.max():.5f}")
         print(f"  lower bound within 1 % of the upper: {(gaps > 0.99).sum()}")
     if name == "families":
         print(f"  {dict(Counter(results))}, with {MEMBERS} members sampled of each that is proved")

@@ -109,7 +109,7 @@ def with_fault(study, controller, fault, seed, duration=1500, gap=(500, 560)):
 
 
 def tuning():
-    """Both get this grid and these seeds, at 6 m/s, where the error is largest."""
+    """Both get this grid and these seeds, at 6 m/s, where their error is largest."""
     rows = []
     for bandwidth, weight in product((0.25, 0.5, 1), (0.3, 1, 3)):
         options = {"bandwidth": bandwidth, "yaw_weight": weight}

@@ -32,6 +32,8 @@ class LoopCheck:
 
 
 def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Section]:
+    from matplotlib.ticker import LogLocator
+
     if not checks:
         return
     table = [["", *MARGIN_HEADER, "Peak of S", "Bandwidth of T (rad/s)"]]
@@ -63,6 +65,8 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
         worst = np.abs(check.measured.deviation(loop)[within]).max()
         agreement.append([name, f"{worst:.2f}", f"{check.measured.coherence[within].min():.3f}"])
         check.measured.plot(loop, columns[index])[0].set_title(name)
+        # Over less than a decade every minor tick gets a label, and side by side those overlap.
+        columns[index][1].xaxis.set_minor_locator(LogLocator(subs=(2, 5)))
     gain.set_title("Open loop L")
     closed.set(title="Closed loop", ylim=(-50, 12))
 

@@ -73,7 +73,7 @@ class Mu:
             ax.axhline(1, color="0.4", linestyle=":", linewidth=1)
         (line,) = ax.semilogx(self.frequencies, curve, **style)
         place = np.clip(self.frequency or 0.0, *self.frequencies[[0, -1]])
-        ax.plot(place, self.lower, "o", color=line.get_color(), markersize=4, clip_on=False)
+        ax.plot(place, self.lower, "o", color=line.get_color(), markersize=4)
         ax.margins(x=0)
         ax.set_ylim(0, 1.08 * ax.dataLim.y1)
         return plots.finish(ax, "Frequency (rad/s)", "Structured singular value (-)")

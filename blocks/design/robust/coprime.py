@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.linalg
 
+from blocks.analysis.response import frequency_response
 from blocks.design.synthesis.hinf import MOST_STATES, in_timebase, orientation, plant_of
 from blocks.design.synthesis.standard_problem import StandardProblem, hinf_norm
 from blocks.linear.hidden import visible_part
@@ -40,6 +41,8 @@ def nu_gap(a: Any, b: Any, *, dt: float | None = None) -> float:
     >>> round(nu_gap(control.tf(100, [2, 1]), control.tf(100, [2, -1])), 3)
     0.02
     """
+    import control
+
     plants = [in_timebase(plant_of(each, dt), dt, "zoh", "A plant") for each in (a, b)]
     if plants[0].D.shape != plants[1].D.shape:
         raise DesignError(f"The plants differ in shape: {plants[0].D.shape}, {plants[1].D.shape}")
@@ -60,7 +63,10 @@ def nu_gap(a: Any, b: Any, *, dt: float | None = None) -> float:
     # The left factors [M N] of the second, as [N -M], cancel its own graph.
     B, D = (np.hstack([each[:, p:], -each[:, :p]]) for each in (B, D))
     apart = graph.then(Matrices(A, B, C, D))
-    return min(hinf_norm(apart, 0.0) if len(apart.A) else float(np.linalg.norm(apart.D, 2)), 1.0)
+    if not len(apart.A):
+        return min(float(np.linalg.norm(apart.D, 2)), 1.0)
+    # Each of the two can miss a peak that the other finds.
+    return min(max(hinf_norm(apart, 0.0), frequency_response(control.ss(*apart)).peak), 1.0)
 
 
 def continuous_forms(

@@ -25,7 +25,7 @@ from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
 
 _SHARPNESS = 20.0  # of the soft maximum over frequency
-_LEAST_PROGRESS = 2e-3
+_LEAST_PROGRESS = 4e-3  # in two iterations
 _LOSS_BY_REDUCTION = 0.01
 _POINTS = 150
 
@@ -49,20 +49,22 @@ class DKIteration:
 
     def run(self, iterations: int, order: int, backoff: float) -> tuple[Trial, list[float], str]:
         """The best trial, the peak of each, and why it ended."""
-        trials = [self._first(backoff)]
+        first, latest = self._starts(backoff)
+        trials = [first]
         ending = f"after {iterations} iterations"
         while len(trials) < iterations:
-            peaks = np.minimum.accumulate([each.peak for each in trials])
-            if not self.structure.groups[0].any() or (
-                len(peaks) > 2 and peaks[-1] > peaks[-3] * (1 - 2 * _LEAST_PROGRESS)
-            ):
+            # The first is the best with constant scales, from which the others do not descend.
+            peaks = np.minimum.accumulate([each.peak for each in trials[1:]])
+            stalled = len(peaks) > 2 and peaks[-1] > peaks[-3] * (1 - _LEAST_PROGRESS)
+            if stalled or not self.structure.groups[0].any():
                 ending = "when mu no longer fell"
                 break
             try:
-                trials.append(self._designed(self._fitted_scales(trials[-1], order), backoff))
+                latest = self._designed(self._fitted_scales(latest, order), backoff)
             except DesignError as error:
                 ending = f"at a design that failed: {error}"
                 break
+            trials.append(latest)
         return min(trials, key=lambda each: each.peak), [each.peak for each in trials], ending
 
     def reduced(self, best: Trial, order: int | None) -> Trial:
@@ -99,8 +101,12 @@ class DKIteration:
         omega = first_guess(as_transfer(self._system(self.problem.plant)))
         return np.geomspace(omega[0], 0.99 * omega[-1], 40)
 
-    def _first(self, backoff: float) -> Trial:
-        """The best with constant scales: none, or a multiple of those that take the units out."""
+    def _starts(self, backoff: float) -> tuple[Trial, Trial]:
+        """The best design with a multiple of the even scales; and one with less weight on Delta.
+
+        From a design that is too bold the iteration converges in a few steps. From one that is too
+        cautious it creeps, since no scale shows where caution is wasted.
+        """
         even, failures = self._even_scales(), []
 
         def designed(scales: Array) -> Trial:
@@ -111,16 +117,15 @@ class DKIteration:
                 failures.append(error)
                 return Trial(Matrices.gain(even[None]), np.inf, even, even)
 
-        found: dict[int, Trial] = {}
-        at = 0
-        for step in (2, 2, 2, 2, 2, 1) if len(even) > 1 else ():
-            for power in {at - step, at, at + step} - set(found):
+        found, at = {0: designed(even)}, 0
+        for step in (*[2] * 8, 1, 1) if len(even) > 1 else ():
+            for power in {at - step, at + step} - set(found):
                 found[power] = designed(np.append(even[:-1] * 2.5**power, 1.0))
             at = min(found, key=lambda power: (found[power].peak, abs(power)))
-        best = min([designed(np.ones(len(even))), *found.values()], key=lambda each: each.peak)
-        if np.isinf(best.peak):
+        if np.isinf(found[at].peak):
             raise failures[0]
-        return best
+        bolder = found.get(at - 1, found[at])
+        return found[at], bolder if np.isfinite(bolder.peak) else found[at]
 
     def _even_scales(self) -> Array:
         """Constants that take the units out, as if the controller were the plant's inverse."""

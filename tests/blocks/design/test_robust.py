@@ -156,7 +156,9 @@ def test_loop_shaping_in_watts_behind_a_long_delay():
 def test_dk_iteration_on_the_column_in_awkward_units():
     P, units = problems.distillation_column(), np.diag([1e6, 1e-3, 1, 1, 1e4, 1e4])
     back = np.linalg.inv(units)
-    design = musyn(control.ss(P.A, P.B @ back, units @ P.C, units @ P.D @ back), 2, 2, [1, 1])
+    design = musyn(
+        control.ss(P.A, P.B @ back, units @ P.C, units @ P.D @ back), 2, 2, [1, 1], iterations=3
+    )
     closed = response(P.lft(design.controller), np.geomspace(1e-3, 1e3, 40))
     assert max(problems.slicot_bound(M, [1, 1, 2]) for M in closed) <= design.mu * 1.001 <= 1.05
     assert design.controller.nstates < 22

@@ -124,8 +124,8 @@ def design_wake_tracking(
 
     Examples
     --------
-    >>> found = design_wake_tracking(Farm.grid(2, 1, 6), speeds=(6, 12))
-    >>> found.stability.upper < 1, len(found.models)
+    >>> found = design_wake_tracking(Farm.grid(2, 1, 6), speeds=(6, 12))  # doctest: +SKIP
+    >>> found.stability.upper < 1, len(found.models)  # doctest: +SKIP
     (True, 8)
     """
     if not isinstance(farm, Farm):

@@ -69,8 +69,9 @@ def analysis_sections(
     checks = {name: _loop_check(study, name, each.loop, seed) for name, each in designs.items()}
     where = "The loop is opened at the yaw command, with the model of the plant that was simulated."
     yield from loop_sections(checks, where)
-    caption = "What the lidar can see of the nominal model's state."
-    yield observability_section({"wake position": observability(nominal.system)}, caption)
+    caption = "What the lidar can see of the nominal model's state, which holds the wake in flight."
+    sampled = nominal.sampled(study.settings.period)
+    yield observability_section({"wake position": observability(sampled)}, caption)
 
 
 def _models_section(models: Mapping[str, Identification]) -> Section:
