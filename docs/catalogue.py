@@ -34,6 +34,7 @@ def instances() -> list[wfc.Block]:
         *(wfc.PowerTrackingPI(farm), wfc.PowerTrackingMPC(flow), wfc.RowMPC(rows)),
         *(wfc.YawCommand(farm, 0, 270), wfc.WakeFeedforward(-1, 270, 378)),
         *(wfc.TableSteering(farm), wfc.EconomicMPC(points)),
+        *(wfc.SteeringEstimator(farm, wake), wfc.YawPlanner(farm, wake)),
         *(wfc.Source("y", 0), wfc.Step("y"), wfc.Noise("y", dt=1), wfc.Sum(["r", "-y"], "error")),
         *(kind("u", "y", 1) for kind in (wfc.Gain, wfc.Saturation, wfc.DeadBand)),
         *(kind("u", "y", 1, dt=1) for kind in (wfc.Delay, wfc.RateLimit, wfc.LowPass)),

@@ -11,6 +11,7 @@ from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand, wake_tracking_weights
+from wfcontrol.controllers.yaw_planner import YawPlanner
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.ambient import AmbientEstimator
 from wfcontrol.estimators.ambient_observability import AmbientObservability, ambient_observability
@@ -18,6 +19,8 @@ from wfcontrol.estimators.dead_band import DirectionDeadBand
 from wfcontrol.estimators.floridyn_filter import FLORIDynEstimator, FLORIDynNoise
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
+from wfcontrol.estimators.learning.block import SteeringEstimator
+from wfcontrol.estimators.learning.noise import SteeringNoise
 from wfcontrol.estimators.row_estimator import RowEstimator
 from wfcontrol.estimators.wake_position import WakeEstimator
 from wfcontrol.experiments.sweep import compare, sweep
@@ -119,6 +122,8 @@ __all__ = [
     "Sensors",
     "Setpoints",
     "SteadyFarm",
+    "SteeringEstimator",
+    "SteeringNoise",
     "Study",
     "TableDesign",
     "TableSteering",
@@ -137,6 +142,7 @@ __all__ = [
     "Wind",
     "WindRose",
     "YawCommand",
+    "YawPlanner",
     "YawTable",
     "ambient_observability",
     "animate_flow",

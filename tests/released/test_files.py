@@ -109,7 +109,8 @@ def test_a_study_repeats_the_signals_and_the_free_wind_of_its_stored_runs(study)
     for name in files["controller"].values:
         (path,) = Path(study).glob(f"runs/{name}-*.nc")
         old, new = wfc.Run.load(path), wfc.Run.load(f"again/{files.sel(controller=name).item()}")
-        assert {s: new[s].shape for s in old} == {s: old[s].shape for s in old}
+        kept = [s for s in old if not s.startswith("recovery_")]  # `greedy` adapts no wake now.
+        assert {s: new[s].shape for s in kept} == {s: old[s].shape for s in kept}
         for signal in ("free_wind_speed", "free_wind_direction"):
             assert_allclose(new[signal], old[signal], err_msg=signal)
         # The wakes have been corrected since, which leaves a front turbine's gusts alone.

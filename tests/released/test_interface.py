@@ -21,6 +21,15 @@ CHANGED_DEFAULTS = {
 }
 CHANGED_DEFAULTS |= {f"{name} --set plant": "The simple plant flatters" for name in STUDIES}
 CHANGED_DEFAULTS["wake-tracking --set yaw_weight"] = "Tuned on the field plant, as its rival is"
+CHANGED_DEFAULTS |= {
+    f"{study}-steering --set {key}": "Tuned anew on the field plant"
+    for study, keys in {
+        "steady": ("hysteresis", "uncertainty", "yaw_limit"),
+        "dynamic": ("dead_band", "table_vanes", "tuned_limit"),
+    }.items()
+    for key in keys
+}
+CHANGED_DEFAULTS["steady-steering --set initial_recovery"] = "Only `paper` starts from 0.4"
 
 
 def test_names_signatures_members_and_flags_are_kept():

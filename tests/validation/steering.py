@@ -1,89 +1,102 @@
-"""The two steering studies beyond their defaults. Give part names to run only those."""
+"""The two steering studies on the field plant. Give part names to run only those."""
 
 import sys
+from functools import cache
 
 import numpy as np
 
+import wfcontrol as wfc
 from blocks.design.tuning.confidence import Estimate
 from tests.reference_data import reference_file
+from tests.steering_faults import with_faults
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.studies.interface.one_run import run_once
+from wfcontrol.studies.interface.one_run import run_once, score
 from wfcontrol.studies.scoring.scores import yaw_travel
+from wfcontrol.studies.shared.steering_learning import split_rows
 
-REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3], [101, 102, 103]
+SEEDS = range(1, 11)
+COLUMNS = {
+    "yaw_travel_deg": ("Yaw travel (deg)", 0),
+    "direction_rms_deg": ("Direction error (deg)", 1),
+    "northing_rms_deg": ("Northing error (deg)", 1),
+    "speed_rms_m_s": ("Speed error (m/s)", 2),
+}
 
 
-def outcome(name, controller, options, seed):
-    data = run_once(make_request(name, options).study, controller, seed).dataset
-    return float(data["true_power"].sum()), yaw_travel(data).sum()
+@cache
+def study_of(name, options=()):
+    return make_request(name, dict(options)).study
 
 
-def table(name, title, cases, seeds, shared=None):
-    """Each case is a controller and its settings. Gains are against the first."""
-    jobs = [
-        (name, c, {**(shared or {}), **options}, seed) for c, options in cases for seed in seeds
-    ]
-    energy, travel = np.transpose(in_parallel(outcome, jobs)).reshape(2, len(cases), len(seeds))
+def scores_of(name, options, controller, seed):
+    study = study_of(name, options)
+    return score(study, controller, run_once(study, controller, seed))
+
+
+def compared(name, title, controllers, table, ours, seeds=SEEDS, **options):
+    """Gains are against the first controller."""
+    jobs = [(name, tuple(options.items()), c, seed) for c in controllers for seed in seeds]
+    scores = iter(in_parallel(scores_of, jobs))
+    scores = {c: [next(scores) for _ in seeds] for c in controllers}
+
+    def column(controller, key):
+        return np.array([each.get(key, np.nan) for each in scores[controller]])
+
+    usual = column(controllers[0], "mean_power_w")
+    gains = {c: 100 * (column(c, "mean_power_w") / usual - 1) for c in controllers}
     rows = [
-        [
-            controller,
-            " ".join(f"{key}={value}" for key, value in options.items()),
-            Estimate.of(100 * (own / energy[0] - 1)).text(2),
-            round(turned.mean()),
-        ]
-        for (controller, options), own, turned in zip(cases, energy, travel, strict=True)
+        [c, Estimate.of(gains[c]).text(2)]
+        + [f"{column(c, key).mean():.{digits}f}" for key, (_, digits) in COLUMNS.items()]
+        for c in controllers
     ]
-    print_table(f"{title}, seeds {seeds}", ["", "", "Gain (%)", "Yaw travel (deg)"], rows)
+    header = ["", "Gain (%)", *(label for label, _ in COLUMNS.values())]
+    print_table(f"{title}, seeds {list(seeds)}", header, rows)
+    print_table("Paired by seed", ["", "", "Gain (points)"], split_rows(gains, table, ours))
+    travel = column(ours, "yaw_travel_deg") - column(table, "yaw_travel_deg")
+    print(f"\nYaw travel of {ours} less that of {table}: {Estimate.of(travel).text(0)} deg")
+    if "oracle" in gains:
+        won, gap = gains[ours] - gains[table], gains["oracle"] - gains[table]
+        draws = np.random.default_rng(0).integers(len(won), size=(10_000, len(won)))
+        low, high = np.percentile(won[draws].sum(axis=1) / gap[draws].sum(axis=1), [2.5, 97.5])
+        share = f"{won.sum() / gap.sum():.0%} ({low:.0%} to {high:.0%}, by resampling the seeds)"
+        print(f"{ours} closes {share} of the gap from {table} to the oracle", flush=True)
 
 
-def further_seeds():
-    cases = [("greedy", {}), ("table", {}), ("closed-loop", {}), ("closed-loop", {"hysteresis": 0})]
-    table("steady-steering", "Other seeds", cases, list(range(6, 16)))
+def steady():
+    names = ["greedy", "table", "table-learnt", "closed-loop", "oracle", "paper"]
+    compared("steady-steering", "The default run", names, "table", "closed-loop")
 
 
-def adaptation():
-    cases = [("greedy", {})]
-    for level in (0.02, 0.06, 0.2, 0.4):
-        cases += [
-            ("table", {"assumed_turbulence": level}),
-            ("closed-loop", {"initial_recovery": level}),
-        ]
-    table("steady-steering", "A wrong turbulence; the truth is 0.06", cases, REPORTED_SEEDS)
+def dynamic():
+    names = study_of("dynamic-steering").controllers
+    compared("dynamic-steering", "The default run", names, "table-tuned", "best")
 
 
-def hkn(title, cases, seeds, vanes):
+def hkn():
     files = {key: reference_file(f"hkn/{key}.csv") for key in ("layout", "wind")}
-    table("dynamic-steering", title, [("greedy", {}), *cases], seeds, {**files, "vanes": vanes})
+    names = ["greedy", "table-tuned", "table-learnt", "best", "oracle"]
+    compared("dynamic-steering", "Hollandse Kust Noord", names, "table-tuned", "best", **files)
 
 
-def paper():
-    names = ["table-2", "table-4", "mpc-500", "mpc-1000", "mpc-shifted"]
-    for vanes in ("clean", "disturbed"):
-        hkn(
-            f"The paper's controllers, {vanes} vanes",
-            [(n, {}) for n in names],
-            REPORTED_SEEDS,
-            vanes,
-        )
+def after_faults(name, controller):
+    study = study_of(name, (("duration", 1200),))
+    loop, running = with_faults(study, controller, trip=300, outage=600)
+    data = wfc.simulate(loop, 1200, seed=1).dataset
+    yaw = np.abs(wfc.angle_difference(data["true_free_direction"], data["true_heading"]))
+    travels = [yaw_travel(data.sel(time=slice(t, t + 500))).sum() for t in (100, 700)]
+    return [name, controller, float(yaw[:, running].max()), *map(round, travels)]
 
 
-def table_tuning():
-    changes = [{}, {"dead_band": 0}, {"dead_band": 2}, {"vane_time": 60}, {"tuned_limit": 30}]
-    changes += [{"uncertainty": 1.5}, {"uncertainty": 3.5}, {"table_vanes": "unwaked"}]
-    changes += [{"hysteresis": degrees} for degrees in (1, 2, 4)]
-    for vanes in ("disturbed", "clean"):
-        hkn(f"Tuning, {vanes}", [("table-tuned", each) for each in changes], TUNING_SEEDS, vanes)
-
-
-def best():
-    for vanes in ("disturbed", "clean"):
-        cases = [("table-tuned", each) for each in ({}, {"dead_band": 2}, {"hysteresis": 2})]
-        cases.append(("mpc-robust", {}))
-        hkn(f"The tuned controllers, {vanes} vanes", cases, [1, 2, 3, 4, 5], vanes)
+def faults():
+    studies = [study_of(name) for name in ("steady-steering", "dynamic-steering")]
+    jobs = [(s.name, c) for s in studies for c in s.controllers if c not in s.bounds]
+    header = ["", "", "Largest misalignment (deg)", "Travel before the outage (deg)", "After it"]
+    title = "Twice the delays, a trip at 300 s and no measurements from 600 to 660 s"
+    print_table(title, header, in_parallel(after_faults, jobs))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (further_seeds, adaptation, paper, table_tuning, best)}
+    parts = {part.__name__: part for part in (steady, dynamic, hkn, faults)}
     for part in sys.argv[1:] or parts:
         parts[part]()

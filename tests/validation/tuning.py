@@ -23,13 +23,6 @@ def loop():
     print(wfc.tune_loop(wake_tracking_family(), "u", **goals))
 
 
-def steering():
-    """From the paper's smoothing, with the study's table."""
-    ranges = {"smoothing": (0, 6), "uncertainty": (0, 6), "direction_time": (5, 100)}
-    options = {"controllers": ["greedy", "table"], "smoothing": 3.0, "trials": 16}
-    print(wfc.tune_study("steady-steering", ranges, maximize="energy_gain_pct", **options))
-
-
 def brute_force(cases=80):
     """The integral gain under a peak sensitivity of 1.4, as a share of brute force's."""
     rows = {}
@@ -60,6 +53,6 @@ def awkward_costs(cases=48):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (brute_force, awkward_costs, loop, steering)}
+    parts = {each.__name__: each for each in (brute_force, awkward_costs, loop)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -38,6 +38,7 @@ def serve(
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: results/serve.nc.")] = None,
 ) -> None:
     """Control ROSCO turbines over ZeroMQ with a study's controller."""
+    from blocks.support.errors import DataError
     from wfcontrol.adapters.rosco_server import log
     from wfcontrol.adapters.rosco_server import serve as answer
     from wfcontrol.experiments.requests.request import make_request
@@ -46,10 +47,11 @@ def serve(
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     given = options.study_options(changes, **files, controllers=controller, duration=duration)
     request = make_request(study, given)
+    real = [name for name in request.controllers if name not in request.study.bounds]
+    if not real:
+        raise DataError(f"{controller} sees a simulated plant's truth, so it cannot be served")
     plant = request.study.surroundings(1)[-1].name
-    blocks = [
-        b for b in request.study.diagram(request.controllers[-1], 1).blocks if b.name != plant
-    ]
+    blocks = [b for b in request.study.diagram(real[-1], 1).blocks if b.name != plant]
 
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

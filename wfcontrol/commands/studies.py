@@ -47,6 +47,7 @@ def run(
     from blocks.support.compiled import is_cached
     from blocks.support.progress import Progress
     from wfcontrol.experiments.results import PAGE, claim_folder, run_into
+    from wfcontrol.studies.interface.study import bound_notes
     from wfcontrol.wakes.gaussian.encounters import rotor_deficits
 
     folder = claim_folder(out, request.study.name)
@@ -68,6 +69,8 @@ def run(
     print(f"Farm: {', '.join(f'{count} x {name}' for name, count in types.items())}.")
     if len(request.seeds) > 1:
         print(f"Means over {len(request.seeds)} seeds, with 95 % intervals.")
+    for note in bound_notes(request.study, request.controllers):
+        print(note)
     print(f"Report: {folder / PAGE}")
 
 

@@ -21,7 +21,9 @@ class TableSteering(Block):
     """`heading_setpoint` is `direction_estimate` less the table's misalignment.
 
     The direction is one for the farm, or one for each turbine. `speed_estimate` and
-    `recovery_estimate` are optional. A turbine that is not `online` keeps its last command.
+    `recovery_estimate` are optional. So is `northing_estimate`, which is added to each command for
+    a turbine whose compass reads that much too high. One that is not `online` keeps its last
+    command.
 
     Parameters
     ----------
@@ -78,6 +80,7 @@ class TableSteering(Block):
             Port("direction_estimate", compass=True),
             Port("speed_estimate", unit="m/s", default=speed),
             Port("recovery_estimate", 1, default=turbulence),
+            farm.port("northing_estimate", "deg", default=0.0),
             farm.port("online", default=1.0),
         ]
         self.outputs = [farm.port("heading_setpoint", compass=True, may_be_missing=True)]
@@ -105,7 +108,8 @@ class TableSteering(Block):
             nearby = side * np.array([yaw, *(self._yaw(direction + d, *wind) for d in offsets)])
             changes_sides = (nearby.max(axis=0) > _STEERING) & (nearby.min(axis=0) < -_STEERING)
             yaw = np.where(changes_sides, side * nearby.max(axis=0), yaw)
-        return np.where(online | np.isnan(state[0]), [wrap_compass(direction - yaw), yaw], state)
+        heading = wrap_compass(direction + inputs["northing_estimate"] - yaw)
+        return np.where((online | np.isnan(state[0])) & ~np.isnan(heading), [heading, yaw], state)
 
     def _yaw(self, direction: Array, speed: float, level: Array | float, online: Array) -> Array:
         table = self._table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ _SPEED_TIME, _RECOVERY_TIME, _STEADY_TIME = 60.0, 300.0, 400.0  # s
 _OBSERVABLE_SHARE = 0.8
 _UNWAKED = 0.99  # of the free speed
 _STEERING = 5.0  # deg
+_USUAL_TURBULENCE = 0.06
 _MEASURED = ("power", "wind_direction", "heading", "wind_speed")
 
 
@@ -192,7 +193,10 @@ class AmbientFit(Block):
         self, mean: _Sample, speed: Array | float, level: Array | float, among: Array | bool = True
     ) -> Array:
         yaw = angle_difference(mean.direction, mean.heading)
-        power = self._wake.power(self._farm, mean.direction, speed, level, yaw, online=mean.online)
+        # A high recovery factor is no sign of gusts, which would round off the power curve.
+        calmer = _USUAL_TURBULENCE / max(float(np.max(level)), _USUAL_TURBULENCE)
+        wake = replace(self._wake, gust_spread=calmer * self._wake.gust_spread)
+        power = wake.power(self._farm, mean.direction, speed, level, yaw, online=mean.online)
         return np.nansum(((power - mean.power) * (mean.online & among)) ** 2, axis=1)
 
     def _unwaked(self, mean: _Sample, recovery: float) -> Array:

@@ -99,6 +99,8 @@ class FLORIDynEstimator(Block):
     crossflow
         A vane behind a yawed rotor reads that wake's cross-flow too. With a `curl` wake, this
         many times the model's is expected.
+    anemometers
+        Take the first guess of the speed from the highest readings of `wind_speed` instead.
 
     Examples
     --------
@@ -121,6 +123,7 @@ class FLORIDynEstimator(Block):
         noise: FLORIDynNoise | None = None,
         method: Method = "stochastic",
         crossflow: float = 0.0,
+        anemometers: bool = False,
     ) -> None:
         if not isinstance(model, FLORIDyn):
             raise DesignError(f"FLORIDynEstimator takes a FLORIDyn, not {type(model).__name__}")
@@ -142,6 +145,9 @@ class FLORIDynEstimator(Block):
             farm.port("power_setpoint", "W", default=UNLIMITED),
         ]
         self.prepare_inputs = now = ["power", "wind_direction", "heading", "online"]
+        if anemometers:
+            self.inputs.append(farm.port("wind_speed", "m/s"))
+            now.append("wind_speed")
         self.outputs = [
             farm.port("speed_estimate", "m/s", feedthrough=now),
             farm.port("speed_spread", "m/s", feedthrough=now),
@@ -163,7 +169,7 @@ class FLORIDynEstimator(Block):
         state.heading = np.where(np.isnan(inputs["heading"]), state.heading, inputs["heading"])
         limit = state.setpoint * (inputs["online"] > 0.5)
         if state.flow is None:
-            flow = state.flow = self._first_guess(state, inputs["wind_direction"], limit)
+            flow = state.flow = self._first_guess(state, inputs, limit)
         else:
             flow = state.flow
             flow.advance(np.full(flow.wind.shape, np.nan), state.heading, limit, weigh=False)
@@ -174,8 +180,10 @@ class FLORIDynEstimator(Block):
         state.samples += 1
         return state
 
-    def _first_guess(self, state: _State, vanes: Array, limit: Array) -> DynamicFlow:
-        speed, direction, turbulence = self.model.wind.at(0.0)
+    def _first_guess(self, state: _State, inputs: Signals, limit: Array) -> DynamicFlow:
+        (speed, direction, turbulence), vanes = self.model.wind.at(0.0), inputs["wind_direction"]
+        if "wind_speed" in inputs and not np.isnan(inputs["wind_speed"]).all():
+            speed = float(np.clip(np.nanquantile(inputs["wind_speed"], 0.8), *_SPEEDS))
         direction = direction if np.isnan(vanes).all() else float(circular_mean(vanes))
         wind = wind_rows(np.full(len(vanes), speed), np.array(direction), np.array(turbulence))
         flow = self.model.start_flow(state.heading, limit, self._members, wind)

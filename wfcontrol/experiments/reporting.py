@@ -14,7 +14,7 @@ from wfcontrol.report.sections import Section, diagram_section
 from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.interface.mistakes import explaining, is_built_in
 from wfcontrol.studies.interface.plants import plant_kind
-from wfcontrol.studies.interface.study import Study, all_metrics
+from wfcontrol.studies.interface.study import Study, all_metrics, bound_notes
 
 
 def write_report(
@@ -88,6 +88,7 @@ def _page(request: Request, sections: Sequence[Section], scores: ScoreTable | No
     ]
     files = {role: Path(name).name for role, name in request.files.items()}
     introduction = _introduction(study, is_scored=scores is not None)
+    introduction = " ".join([introduction, *bound_notes(study, request.controllers)])
     return Page(study.name, introduction, scores, sections, files, settings)
 
 

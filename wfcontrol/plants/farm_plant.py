@@ -77,6 +77,8 @@ class FarmPlant(Block):
         truth = [port.like(f"true_{port.name}") for port in measured] + [
             farm.port("true_available_power", "W"),
             farm.port("true_misalignment", "deg"),
+            farm.port("true_northing", "deg"),
+            farm.port("true_free_direction", compass=True),
             Port("free_wind_speed", 1, "m/s"),
             Port("free_wind_direction", 1, compass=True),
         ]
@@ -127,6 +129,10 @@ class FarmPlant(Block):
         """Where nacelles turn without a command."""
         return wind.direction
 
+    def _free_direction(self, flow: Any, wind: Conditions) -> Array:
+        """At each turbine, without turbulence and wakes."""
+        return np.full(len(self.farm), wind.direction)
+
     def initial_state(self, rng: np.random.Generator) -> PlantState:
         # Separate streams, so that other sensors leave the wind as it was.
         weather, *streams = rng.spawn(1 + len(MEASURED))
@@ -139,7 +145,7 @@ class FarmPlant(Block):
         flow, rotors = self._start(wind, weather)
         rotors.turbulence[:] = wind.turbulence
         rotors.release(self._idle, self.dt, turbines)
-        return _measured(PlantState(flow, rotors, links), wind)
+        return _measured(PlantState(flow, rotors, links), wind, self._free_direction(flow, wind))
 
     def output(self, state: PlantState, inputs: Signals, time: float) -> Outputs:
         return state.outputs
@@ -149,7 +155,7 @@ class FarmPlant(Block):
         rotors.turbulence[:] = wind.turbulence
         rotors.command(*state.links.carry(inputs, self._facing(state.flow, wind)), self.dt)
         self._advance(state.flow, rotors, wind)
-        return _measured(state, wind)
+        return _measured(state, wind, self._free_direction(state.flow, wind))
 
     def linear_form(
         self, state: PlantState, inputs: Signals, time: float, period: float | None = None
@@ -194,7 +200,7 @@ class FarmPlant(Block):
         )
 
 
-def _measured(state: PlantState, wind: Conditions) -> PlantState:
+def _measured(state: PlantState, wind: Conditions, free_direction: Array) -> PlantState:
     flow, rotors, own = state.flow, state.rotors, state.rotors.outputs
     outputs = state.outputs = {
         "true_power": own["power"],
@@ -204,6 +210,8 @@ def _measured(state: PlantState, wind: Conditions) -> PlantState:
         "true_thrust": own["thrust"],
         "true_available_power": rotors.available_power,
         "true_misalignment": rotors.misalignment,
+        "true_northing": state.links.northing,
+        "true_free_direction": free_direction % 360.0,
         "free_wind_speed": np.array(wind.speed),
         "free_wind_direction": np.array(wind.direction % 360.0 % 360.0),
     }

@@ -26,6 +26,7 @@ from wfcontrol.wakes.shapes.table import is_built_in
 from wfcontrol.wakes.turbulent.flow import Flow
 from wfcontrol.wakes.turbulent.fronts import DIRECTION
 from wfcontrol.wakes.turbulent.physics import FlowPhysics
+from wfcontrol.wakes.turbulent.trail import COURSE
 
 
 class TurbulentFarm(FarmPlant):
@@ -39,8 +40,9 @@ class TurbulentFarm(FarmPlant):
     without which, or where it is NaN, nacelles follow the mean wind; and `online` (1 or 0).
     The measurements are `power`, `wind_speed` (over the rotor),
     `wind_direction`, `heading` and `thrust`. Runs also hold what no block may read: `true_power`
-    and so on, `true_available_power`, `true_misalignment`, `free_wind_speed` and
-    `free_wind_direction`.
+    and so on, `true_available_power`, `true_misalignment`, `true_northing`, `free_wind_speed` and
+    `free_wind_direction`; and `true_free_direction`, the direction at each turbine with its wander
+    but without turbulence and wakes.
 
     Parameters
     ----------
@@ -138,6 +140,9 @@ class TurbulentFarm(FarmPlant):
 
     def _facing(self, flow: Flow, wind: Conditions) -> Array:
         return flow.mean_wind.local[DIRECTION]
+
+    def _free_direction(self, flow: Flow, wind: Conditions) -> Array:
+        return flow.trail.shedding[COURSE]
 
     def _velocity(self, flow: Flow, points: Array) -> Array:
         return flow.at(points)

@@ -123,7 +123,7 @@ class KalmanEquations:
             if len(present) < len(errors):
                 errors, C, R = errors[present], C[present], R[np.ix_(present, present)]
             if len(present):
-                covariances[index], W, whiten = _corrected(covariances[index], C, R)
+                covariances[index], W, whiten = corrected(covariances[index], C, R)
                 change[group.states] = W.T @ (whiten @ errors)
         return change
 
@@ -152,7 +152,7 @@ class KalmanEquations:
         gain = sparse.lil_array((len(self.labels), self._sensor_count))
         for group, P in zip(self._groups, covariances, strict=True):
             if len(group.sensors):
-                _, W, whiten = _corrected(P.copy(), group.C, group.R)
+                _, W, whiten = corrected(P.copy(), group.C, group.R)
                 gain[np.ix_(group.states, group.sensors)] = W.T @ whiten
         return gain.tocsr()
 
@@ -164,7 +164,7 @@ def independent_groups(A: Any, C: Any, Q: Any, R: Any, P: Any) -> Array:
     return connected_components(links, directed=False)[1][: A.shape[0]]
 
 
-def _corrected(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array]:
+def corrected(P: Array, C: Any, R: Array) -> tuple[Array, Array, Array]:
     """The corrected covariance, and the factors of K = W' whiten. Overwrites P."""
     CP = C @ P
     S = C @ CP.T + R

@@ -130,7 +130,8 @@ def test_the_dead_band_gives_in_to_a_lasting_offset():
 @pytest.mark.parametrize("vanes", ["clean", "disturbed"])
 def test_the_study(vanes, tmp_path, capsys):
     names = "greedy,table-2,table-4,table-tuned,mpc-500,mpc-1000,mpc-shifted,mpc-robust"
-    settings = [f"--set={each}" for each in (f"vanes={vanes}", "members=10", "direction=274")]
+    changes = f"vanes={vanes}", "members=10", "direction=274", "plant=turbulent"
+    settings = [f"--set={each}" for each in changes]
     options = ["--seeds=1", "--duration=150", f"--out={tmp_path}", f"--controllers={names}"]
     assert main(["run", "dynamic-steering", *options, *settings, "--workers=1", "--json"]) == 0
     greedy, *others = json.loads(capsys.readouterr().out)["controllers"].values()

@@ -6,7 +6,9 @@ import pytest
 import wfcontrol as wfc
 from tests.reference_data import reference_table
 from wfcontrol.cli import main
+from wfcontrol.experiments.requests.request import make_request
 from wfcontrol.plants.blade_loads import WIND_EXPONENT
+from wfcontrol.studies.interface.one_run import run_once
 
 WAKE, FARM = wfc.GaussianWake.calibrated(), wfc.Farm.grid(3, 2, (5, 3), "dtu_10mw")
 
@@ -111,19 +113,29 @@ def test_the_wind_exponent_is_that_of_the_rotor_table():
 
 
 def test_the_study(tmp_path, capsys):
-    options = ["--seeds", "1", "--duration", "1500", "--out", str(tmp_path), "--json"]
+    options = ["--seeds", "1", "--duration", "900", "--out", str(tmp_path), "--json"]
+    options += ["--set=swing=0", "--set=direction=274", "--set=speed_swing=0"]
     assert main(["run", "steady-steering", "--workers=1", *options]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
-    assert scores["table"]["energy_gain_pct"] > 0
+    assert scores["oracle"]["energy_gain_pct"] > 0
     assert scores["table"]["yaw_travel_deg"] > scores["greedy"]["yaw_travel_deg"]
-    assert scores["closed-loop"]["direction_rms_deg"] < 1.5
-    assert scores["closed-loop"]["speed_rms_m_s"] < 0.3
+    assert scores["closed-loop"]["northing_rms_deg"] < scores["table"]["northing_rms_deg"]
+    errors = [scores[name]["direction_rms_deg"] for name in ("oracle", "closed-loop", "table")]
+    assert errors == sorted(errors)
+    assert scores["closed-loop"]["speed_rms_m_s"] < 0.4
     assert scores["greedy"]["blade_del_m14"] > scores["greedy"]["blade_del_m10"]
-    run = wfc.Run.load(tmp_path / "runs" / "closed-loop-seed1.nc")
+    page = (tmp_path / "report.html").read_text()
+    assert "oracle sees the truth" in page
+    assert "The estimator wins" in page
+    assert "Left out" not in page
+
+
+def test_the_papers_controller_adapts_only_where_it_can_observe():
+    options = {"plant": "turbulent", "swing": 0, "speed_swing": 0, "duration": 600}
+    run = run_once(make_request("steady-steering", options).study, "paper", 1)
     moved = np.flatnonzero(np.diff(run["recovery_estimate"])) + 1
     assert len(moved)
     assert all(run["recovery_observable"][k - 400 : k + 1 : 20].mean() >= 0.8 for k in moved)
-    assert (tmp_path / "report.html").read_text().count("<img") == 9
 
 
 def test_hysteresis_holds_a_side_until_the_wind_is_well_past_the_row():

@@ -40,9 +40,9 @@ class Links:
         each = [sensors._of(name) for name in self._names]
         self._instruments = Instruments(each, measured, dt, streams, unsigned=MEASURED)
         spread = sensors.northing_spread * rng.standard_normal(len(farm))
-        self._northing = np.add(sensors.northing, spread)
+        self.northing = np.add(sensors.northing, spread)
         self._misled = float(sensors.vane_gain - 1), float(sensors.rotor_shadow)
-        self._north_is_true = not self._northing.any()
+        self._north_is_true = not self.northing.any()
         self._vane_zero = None
         if sensors.yaw_by_vane:
             self._vane_zero = self._instruments.bias(_DIRECTION) / sensors.vane_gain
@@ -61,12 +61,12 @@ class Links:
         """`inputs`, with the headings that the turbines take them for."""
         if self._north_is_true:
             return inputs
-        return {**inputs, "heading_setpoint": inputs["heading_setpoint"] - self._northing}
+        return {**inputs, "heading_setpoint": inputs["heading_setpoint"] - self.northing}
 
     def read(self, truth: Array, turbulence: Array) -> Iterable[tuple[str, Array]]:
         """Names and readings, from the `truth` as (signal, turbine), which is overwritten."""
         if not self._north_is_true or any(self._misled):
-            _on_nacelle(truth, self._northing, *self._misled, *self._farm._curves, self._farm.area)
+            _on_nacelle(truth, self.northing, *self._misled, *self._farm._curves, self._farm.area)
         return zip(self._names, self._instruments.read(truth, turbulence), strict=True)
 
 

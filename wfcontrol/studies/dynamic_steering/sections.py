@@ -10,8 +10,10 @@ import numpy as np
 from blocks.analysis.response import frequency_response
 from wfcontrol.models.steering_model import steering_model
 from wfcontrol.report.sections import Section, legend_on_top, page_figure
+from wfcontrol.site.wind import Wind
 from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.shared import steering_sections as steering
+from wfcontrol.studies.shared.steering_learning import learning_sections
 
 if TYPE_CHECKING:
     from wfcontrol.studies.dynamic_steering.study import DynamicSteering
@@ -21,9 +23,10 @@ _WINDOW = 600.0  # s
 
 def result_sections(study: DynamicSteering, comparison: Comparison) -> Iterator[Section]:
     yield _trade_off(comparison)
+    yield from learning_sections(comparison, "table-tuned", "best")
     yield steering.turbine_section(comparison)
     yield steering.history_section(comparison, _WINDOW)
-    filtered = [name for name, run in comparison.runs.items() if "direction_spread" in run]
+    filtered = [name for name, run in comparison.runs.items() if "speed_spread" in run]
     if filtered:
         yield _estimate(comparison, filtered[-1])
     yield from steering.flow_sections(comparison, _WINDOW)
@@ -36,7 +39,7 @@ def analysis_sections(
     yaw = study.table(now.direction, now.speed)[0]
     if not yaw.any():
         return
-    linear = steering_model(model.farm, model.wind, model.dt, wake=model.wake, yaw=yaw / 2).system
+    linear = steering_model(model.farm, Wind(*now), model.dt, wake=model.wake, yaw=yaw / 2).system
     mover, n = int(np.abs(yaw).argmax()), len(yaw)
     column = linear[:n, mover]
     figure = page_figure(4.6)
@@ -85,7 +88,8 @@ def _estimate(comparison: Comparison, name: str) -> Section:
     direction, speed = axes = figure.subplots(2, sharex=True)
     vane = steering.unwrapped(run, run["wind_direction"].values[:, last])
     direction.plot(time, vane, color="0.8", linewidth=0.4, label="vane")
-    direction.plot(time, steering.unwrapped(run), "k", label="mean wind", zorder=4)
+    truth = run["true_free_direction"].values[:, last] if "true_free_direction" in run else None
+    direction.plot(time, steering.unwrapped(run, truth), "k", label="truth", zorder=4)
     speed.plot(time, run["free_wind_speed"], "k")
     centres = (
         steering.unwrapped(run, run["direction_estimate"].values[:, last]),

@@ -18,11 +18,11 @@ class DynamicSteeringSettings(SteeringSettings):
     wander: float = Field(8.0, ge=0, le=60, description="Spread of the generated direction (deg)")
     wind_seed: int = Field(0, ge=0, description="Picks the generated direction")
     vanes: Literal["disturbed", "clean"] = Field(
-        "disturbed", description="disturbed: the turbines' own; clean: the true mean direction"
+        "disturbed", description="Of the tables and MPCs: their own, or the true mean (clean)"
     )
     members: int = Field(50, ge=2, le=1000, description="mpc: size of the ensemble")
     solver: Literal["search", "swarm"] = Field("search", description="mpc: search or swarm")
-    tuned_limit: float = Field(26.0, gt=0, lt=60, description="yaw_limit of the two tuned ones")
+    tuned_limit: float = Field(22.0, gt=0, lt=60, description="yaw_limit of all but the paper's")
     horizon_time: float = Field(1200.0, ge=180, le=5000, description="mpc-robust: horizon (s)")
     travel_price: float = Field(6e6, ge=0, description="mpc-robust: price of yaw travel (J/deg)")
     variability: float = Field(1.5, ge=0, le=10, description="mpc-robust: of the direction (deg)")
@@ -34,10 +34,10 @@ class DynamicSteeringSettings(SteeringSettings):
         130.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)"
     )
     table_vanes: Literal["own", "all", "unwaked"] = Field(
-        "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
+        "unwaked", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
     )
-    dead_band: float = Field(0.5, ge=0, description="table-tuned: dead band (deg)")
-    vane_time: int = Field(30, ge=1, le=600, description="table-tuned: averaging of the vanes (s)")
+    dead_band: float = Field(1.0, ge=0, description="table-tuned: dead band (deg)")
+    vane_time: int = Field(30, ge=1, le=600, description="table-tuned: smoothing of the vanes (s)")
     uncertainty: float = Field(2.5, ge=0, le=20, description="table-tuned: of the direction (deg)")
     smoothing: float = Field(0.0, ge=0, description="table-tuned: over the direction (deg)")
     hysteresis: float = Field(0.0, ge=0, le=20, description="table-tuned: between sides (deg)")

@@ -9,11 +9,8 @@ from typing import Literal
 import numpy as np
 
 from blocks.interface.block import Block
-from blocks.interface.function import block
 from blocks.library.filters import IntervalMean, MovingAverage
 from blocks.library.sources import Source
-from blocks.support.angles import circular_mean
-from blocks.support.numbers import Array
 from wfcontrol.controllers.economic.block import EconomicMPC
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.yaw_table import YawTable
@@ -28,6 +25,10 @@ from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.interface.plants import chains_across
 from wfcontrol.studies.shared import steering
 from wfcontrol.studies.shared.signals import wandering_direction
+from wfcontrol.studies.shared.steering_controllers import (
+    RawWind,
+    smoothed_anemometers,
+)
 
 _HORIZONS: dict[str, float | Literal["shifted"]] = {
     "mpc-500": 500,
@@ -36,22 +37,23 @@ _HORIZONS: dict[str, float | Literal["shifted"]] = {
 }
 _DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
 _DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
+_PERIOD = 10.0  # s, of the controllers that learn
 _SOFT_EDGE = 3.0  # deg; plans stay about this far inside the implicit limit
 
 
 class DynamicSteering(steering.Steering):
-    """The paper's six controllers, with its table 3 of measurements, and two tuned ones."""
+    """The paper's six controllers, with its table 3 of measurements, and ours."""
 
     name = "dynamic-steering"
     summary = "Economic MPC against look-up tables, after Becker et al. (2025)."
-    controllers = (*_DEAD_BANDS, *_HORIZONS)
-    further_controllers = ("table-tuned", "mpc-robust")
+    controllers = (*_DEAD_BANDS, *_HORIZONS, "table-tuned", "table-learnt", "best", steering.ORACLE)
+    further_controllers = ("mpc-robust",)
     default_seeds = 3
     default_duration = 2400.0
     Settings = DynamicSteeringSettings
     recorded = (
         *steering.Steering.recorded,
-        *("direction_spread", "speed_estimate", "speed_spread", "planned_gain", "solve_time"),
+        *("speed_spread", "planned_gain", "solve_time"),
     )
     settings: DynamicSteeringSettings
 
@@ -64,28 +66,40 @@ class DynamicSteering(steering.Steering):
             settings.turbulence,
         )
 
+    @property
+    def tuned_limit(self) -> float:
+        return self.settings.tuned_limit
+
     @cached_property
     def model(self) -> FLORIDyn:
-        farm = self.farm
-        physics = chains_across(farm, self.table_axes()[1].min() - 1, _DT, most=200)
-        return FLORIDyn(farm, Wind(*self.wind.at(0.0)), _DT, wake=self.wake, physics=physics)
-
-    def _table(self, limit: float, uncertainty: float) -> YawTable:
-        (directions, speeds), turbulence = self.table_axes(), self.wind.at(0.0).turbulence
-        every_degree = np.concatenate([directions, directions + 1])
-        options = {"limit": limit, "uncertainty": uncertainty}
-        return YawTable.optimize(self.farm, self.wake, every_degree, speeds, turbulence, **options)
+        """Its wind is a guess. The filter takes the first speed and direction from the turbines."""
+        farm, guess = self.farm, Wind(turbulence=self.assumed_turbulence)
+        physics = chains_across(farm, self.table_axes()[1].min() + 1, _DT, most=200)
+        return FLORIDyn(farm, guess, _DT, wake=self.wake, physics=physics)
 
     @cached_property
     def table(self) -> YawTable:
-        return self._table(self.settings.yaw_limit, 0.0)
+        (directions, speeds), limit = self.table_axes(), self.settings.yaw_limit
+        axes = np.concatenate([directions, directions + 1]), speeds, self.assumed_turbulence
+        return YawTable.optimize(self.farm, self.wake, *axes, limit=limit)
 
     @cached_property
     def tuned_table(self) -> YawTable:
         settings = self.settings
-        return self._table(settings.tuned_limit, settings.uncertainty).smoothed(settings.smoothing)
+        options = settings.tuned_limit, settings.uncertainty
+        return self.optimized_table(self.assumed_turbulence, *options).smoothed(settings.smoothing)
 
     def controller(self, name: str) -> list[Block]:
+        settings = self.settings
+        if name == steering.ORACLE:
+            return self.oracle(_PERIOD)
+        if name in ("best", steering.LEARNT_TABLE):
+            control = [self.planner(_PERIOD)] if name == "best" else self.on_learnt_wind(_PERIOD)
+            return [self.learner(_PERIOD, self.assumed_turbulence), *control]
+        if name == "table-tuned":
+            how = settings.table_vanes, settings.dead_band, settings.hysteresis
+            vanes = self._vanes(self.smoothed_vanes(settings.vane_time))
+            return [vanes, *self.on_raw_vanes(self.tuned_table, *how)]
         if name == "mpc-robust":
             return self._robust_mpc()
         return self._mpc(name) if "mpc" in name else self._look_up(name)
@@ -99,40 +113,18 @@ class DynamicSteering(steering.Steering):
             "vane", lambda time: self.wind.at(time).direction * every, compass=True, dt=_DT
         )
 
-    def _pooled(self, which: str) -> Block:
-        farm = self.farm
-
-        @block(farm.port("pooled_vane", compass=True, may_be_missing=True), dt=_DT)
-        def pool(vane: Array) -> Array:
-            if which == "own" or np.isnan(mean := circular_mean(vane)):
-                return vane
-            if which == "unwaked":
-                speeds = self.wake.solve(farm, mean).speed[0]
-                mean = circular_mean(vane[speeds > 0.97 * speeds.max()])
-            return np.full(len(farm), mean)
-
-        return pool
-
     def _look_up(self, controller: str) -> list[Block]:
-        """Modes 3 and 4, in which the speed is given."""
-        settings, farm = self.settings, self.farm
-        given = Source("given_speed", lambda time: self.wind.at(time).speed, dt=_DT)
-        if controller == "table-tuned":
-            dt, table, hysteresis = _DT, self.tuned_table, settings.hysteresis
-            parts = [
-                self._vanes(MovingAverage("wind_direction", "vane", settings.vane_time, dt=1)),
-                self._pooled(settings.table_vanes),
-                DirectionDeadBand("pooled_vane", limit=settings.dead_band, dt=dt),
-            ]
-        else:
-            dt, hysteresis = _DT if settings.vanes == "clean" else _VANE_TIME, 0.0
-            table = None if controller == "greedy" else self.table  # type: ignore[assignment]
-            parts = [
-                self._vanes(IntervalMean("wind_direction", "vane", _VANE_TIME, dt=1)),
-                DirectionDeadBand("vane", limit=_DEAD_BANDS[controller], dt=dt),
-            ]
-        control = TableSteering(farm, table, dt, hysteresis=hysteresis)
-        return [given, *parts, control.renamed(speed_estimate="given_speed")]
+        """Modes 3 and 4, but with the speed from the anemometers."""
+        dt = _DT if self.settings.vanes == "clean" else _VANE_TIME
+        table = None if controller == "greedy" else self.table
+        unused = {"direction_estimate": "unused_direction"}
+        return [
+            smoothed_anemometers(),
+            self._vanes(IntervalMean("wind_direction", "vane", _VANE_TIME, dt=1)),
+            RawWind(self.farm, self.wake, "own", dt).renamed(**unused),
+            DirectionDeadBand("vane", limit=_DEAD_BANDS[controller], dt=dt),
+            TableSteering(self.farm, table, dt),
+        ]
 
     def _mpc(self, controller: str) -> list[Block]:
         """Modes 1 and 2."""
@@ -140,7 +132,9 @@ class DynamicSteering(steering.Steering):
         limit = settings.yaw_limit + _SOFT_EDGE
         return [
             self._vanes(MovingAverage("wind_direction", "vane", _VANE_TIME, dt=1)),
-            FLORIDynEstimator(model, settings.members).renamed(wind_direction="vane"),
+            FLORIDynEstimator(model, settings.members, anemometers=True).renamed(
+                wind_direction="vane"
+            ),
             EconomicMPC(model, _HORIZONS[controller], yaw_limit=limit, solver=settings.solver),
         ]
 
@@ -160,7 +154,9 @@ class DynamicSteering(steering.Steering):
             direction_length=100,
         )
         members, crossflow = min(settings.members, 20), 0.0 if clean else settings.crossflow
-        estimator = FLORIDynEstimator(model, members, noise=noise, crossflow=crossflow)
+        estimator = FLORIDynEstimator(
+            model, members, noise=noise, crossflow=crossflow, anemometers=True
+        )
         mpc = EconomicMPC(
             model,
             settings.horizon_time,

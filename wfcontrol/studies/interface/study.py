@@ -44,6 +44,8 @@ class Study:
         For folders and pages. By default the class's name, and the first line of its docstring.
     controllers, further_controllers : sequence of str
         Those that run by default, of which the first is the baseline; and those on request.
+    bounds : sequence of str
+        Those of them that see the truth. Tables and reports say so, and `serve` refuses them.
     Settings : type
         A subclass of `Study.Settings`. Its annotated attributes are what `--set` changes, and its
         `default_farm(turbine)` is the farm if no layout is given.
@@ -79,6 +81,7 @@ class Study:
     summary: ClassVar[str] = ""
     controllers: ClassVar[Sequence[str]] = ()
     further_controllers: ClassVar[Sequence[str]] = ()
+    bounds: ClassVar[Sequence[str]] = ()
     Settings: ClassVar[type[StudySettings]] = StudySettings
     metrics: ClassVar[Mapping[str, Metric]] = {}
     default_seeds: ClassVar[int] = 3
@@ -158,6 +161,15 @@ def controller_blocks(study: Study, name: str) -> list[Block]:
     if own := study.inputs.own.get(name):
         return own.blocks(farm=study.farm, wind=Wind(*study.wind.at(0.0)))
     return as_blocks(study.controller(name), f"{study.name}.controller('{name}')")
+
+
+def bound_notes(study: Study, controllers: Iterable[str]) -> list[str]:
+    """A sentence for each of them that no farm could run."""
+    return [
+        f"{name} sees the truth: it is a bound, not a controller that a farm could run."
+        for name in controllers
+        if name in study.bounds
+    ]
 
 
 def all_metrics(study: Study | type[Study]) -> dict[str, Metric]:

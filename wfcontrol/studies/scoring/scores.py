@@ -67,6 +67,9 @@ def _estimates(data: xr.Dataset) -> dict[str, float]:
     scores = {}
     if "direction_estimate" in data and "free_wind_direction" in data:
         estimate, truth = data["direction_estimate"].values.T, data["free_wind_direction"].values
+        local = data.get("true_free_direction")
+        if local is not None and estimate.size in (truth.size, local.size):
+            truth = local.values.T
         scores["direction_rms_deg"] = rms(angle_difference(estimate, truth))
     if {"row_power", "row_power_estimate", "row_power_innovation"} <= data.keys():
         measured = data["row_power"].where(data["row_power"] > 0)

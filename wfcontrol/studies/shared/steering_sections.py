@@ -66,11 +66,17 @@ def running_gains(comparison: Comparison, window: float) -> tuple[Array, dict[st
     return time[length - 1 :], gains
 
 
+def _last_real(comparison: Comparison) -> str:
+    """The last controller that is no bound, if there is one."""
+    names = list(comparison.runs)
+    return [name for name in names if name not in comparison.study.bounds or len(names) == 1][-1]
+
+
 def history_section(comparison: Comparison, window: float) -> Section:
     figure = page_figure(6.5)
     wind, gain, yaw = axes = figure.subplots(3, sharex=True, height_ratios=[2, 3, 3])
     time, gains = running_gains(comparison, window)
-    last = list(comparison.runs.values())[-1]
+    last = comparison.runs[_last_real(comparison)]
     busiest = int(np.abs(last["true_misalignment"].values).mean(axis=0).argmax())
     wind.plot(last["time"], unwrapped(last), "k", linewidth=1)
     for index, (name, run) in enumerate(comparison.runs.items()):
@@ -100,7 +106,7 @@ def flow_sections(comparison: Comparison, window: float) -> Iterator[Section]:
     study, seed = comparison.study, comparison.seeds[0]
     if not plant_kind(study.settings.plant).draws_flow:
         return
-    names = list(dict.fromkeys([next(iter(comparison.runs)), list(comparison.runs)[-1]]))
+    names = list(dict.fromkeys([next(iter(comparison.runs)), _last_real(comparison)]))
     times, gains = running_gains(comparison, window)
     moment = times[gains[names[-1]].argmax()] - min(window, times[0]) / 2
     width, height = np.ptp(study.farm.positions, axis=0) + 5 * study.farm.diameter.max()

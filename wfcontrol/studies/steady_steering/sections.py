@@ -11,6 +11,7 @@ from wfcontrol.studies.interface.comparison import Comparison
 from wfcontrol.studies.scoring.metrics import BLADE_EXPONENTS
 from wfcontrol.studies.scoring.scores import blade_loads
 from wfcontrol.studies.shared import steering_sections as steering
+from wfcontrol.studies.shared.steering_learning import learning_sections
 
 if TYPE_CHECKING:
     from wfcontrol.studies.steady_steering.study import SteadySteering
@@ -19,6 +20,7 @@ _WINDOW = 100.0  # s
 
 
 def result_sections(study: SteadySteering, comparison: Comparison) -> Iterator[Section]:
+    yield from learning_sections(comparison, "table", "closed-loop")
     for name in [name for name, run in comparison.runs.items() if "recovery_updated" in run][-1:]:
         yield _estimates(comparison, name)
     yield steering.history_section(comparison, _WINDOW)
@@ -36,11 +38,11 @@ def analysis_sections(
         [[0, 1]], width_ratios=[2, 3], per_subplot_kw={0: {"projection": "polar"}}
     ).values()
     ambient_observability(study.farm, study.wake).plot(rose)
-    speed, _, turbulence = study.wind.at(0.0)
+    speed, turbulence = study.wind.at(0.0).speed, study.assumed_turbulence
     study.table.plot(table, speed=speed, turbulence=turbulence).set_title("The table")
     caption = (
-        "The recovery factor is estimated only from the dark directions, which reach the red "
-        f"threshold. The table is shown at {speed:.3g} m/s and a recovery factor of {turbulence:g}."
+        "The powers show the recovery factor only from the dark directions, which reach the red "
+        f"threshold. The table is shown at {speed:.3g} m/s and a turbulence of {turbulence:g}."
     )
     yield Section("Observability and the yaw table", caption, figure)
 
@@ -73,7 +75,7 @@ def _estimates(comparison: Comparison, name: str) -> Section:
         f"{name}, seed {comparison.seeds[0]}. The recovery factor stands in for the turbulence "
         "and takes up the model's errors, so it need not equal the true intensity."
     )
-    return Section("Estimates against the truth", caption, figure)
+    return Section("The paper's estimates against the truth", caption, figure)
 
 
 def _loads(comparison: Comparison) -> Section:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blocks.interface.block import Block
 from wfcontrol.controllers.table_steering import TableSteering
@@ -28,23 +29,25 @@ _TURNS = (
 )
 _GUSTS = [0, 1000, 2400, 3600, 5000], np.array([0.0, -1.0, 1.0, -0.5, 0.5])
 _RECOVERY_FACTORS = (0.02, 0.05, 0.08, 0.12, 0.18, 0.28, 0.4)
+_PAPERS_RECOVERY = 0.4
 
 
 class SteadySteering(steering.Steering):
-    """All controllers share one estimator, so they differ in their misalignments alone."""
+    """A table on raw vanes against steering that learns, in a wind that turns far."""
 
     name = "steady-steering"
     summary = "Wake steering on a steady model that adapts, after Doekemeijer et al. (2020)."
-    controllers = ("greedy", "table", "closed-loop")
+    controllers = ("greedy", "table", "table-learnt", "closed-loop", steering.ORACLE)
+    further_controllers = ("paper",)
     default_seeds = 5
     default_duration = 5000.0
     Settings = SteadySteeringSettings
     recorded = (
         *steering.Steering.recorded,
-        *("speed_estimate", "recovery_estimate", "recovery_observable", "recovery_updated"),
-        "true_blade_moment",
+        *("recovery_observable", "recovery_updated", "true_blade_moment"),
     )
     settings: SteadySteeringSettings
+    turning = 0.03
 
     def default_wind(self) -> Wind:
         settings = self.settings
@@ -54,41 +57,49 @@ class SteadySteering(steering.Steering):
 
     @cached_property
     def table(self) -> YawTable:
-        settings, (directions, speeds) = self.settings, self.table_axes()
-        return YawTable.optimize(
-            self.farm,
-            self.wake,
-            directions,
-            speeds,
-            _RECOVERY_FACTORS,
-            limit=settings.yaw_limit,
-            uncertainty=settings.uncertainty,
-        ).smoothed(settings.smoothing)
+        return self._table(self.assumed_turbulence)
+
+    @cached_property
+    def papers_table(self) -> YawTable:
+        return self._table(_RECOVERY_FACTORS)
+
+    def _table(self, levels: ArrayLike) -> YawTable:
+        table = self.optimized_table(levels, self.tuned_limit, self.settings.uncertainty)
+        return table.smoothed(self.settings.smoothing)
 
     def plant(self, dt: float = 1.0) -> Any:
         plant = super().plant(dt)
         return BladeLoads(plant) if plant_kind(self.settings.plant).takes_blade_loads else plant
 
     def controller(self, name: str) -> list[Block]:
-        settings, farm = self.settings, self.farm
-        adapt, assumed = name == "closed-loop", settings.assumed_turbulence
-        assumed = self.wind.at(0.0).turbulence if assumed is None else assumed
+        settings, dt = self.settings, self.settings.period
+        if name == steering.ORACLE:
+            return self.oracle(dt)
+        if name in ("greedy", "table"):
+            table = self.table if name == "table" else None
+            how = settings.table_vanes, settings.dead_band, settings.hysteresis
+            return [self.smoothed_vanes(settings.direction_time), *self.on_raw_vanes(table, *how)]
+        first = settings.initial_recovery
+        if name == "paper":
+            return self._paper(_PAPERS_RECOVERY if first is None else first)
+        learner = self.learner(dt, self.assumed_turbulence if first is None else first)
+        if name == "closed-loop":
+            return [learner, self.planner(dt)]
+        return [learner, *self.on_learnt_wind(dt)]
+
+    def _paper(self, recovery: float) -> list[Block]:
+        """Algorithm 1, which takes all compasses to be right."""
+        settings = self.settings
         estimator = AmbientEstimator(
-            farm,
+            self.farm,
             self.wake,
             settings.period,
-            recovery=settings.initial_recovery if adapt else assumed,
+            recovery=recovery,
             direction_time=settings.direction_time,
             steadiness=settings.steadiness,
         )
-        table = None if name == "greedy" else self.table
         control = TableSteering(
-            farm,
-            table,
-            settings.period,
-            turbulence=assumed,
-            adapt=adapt,
-            hysteresis=settings.hysteresis,
+            self.farm, self.papers_table, settings.period, hysteresis=settings.hysteresis
         )
         return [estimator, control]
 
