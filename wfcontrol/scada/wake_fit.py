@@ -161,7 +161,9 @@ def _simplest(
     if fewer.held_out["after"] > 1.1 * full.held_out["after"]:
         return full
     held = f"The data cannot tell {last} from {' and '.join(kept)}, so it keeps its first value."
-    return replace(fewer, cautions=[*fewer.cautions, held])
+    # Holding a coefficient does not make it known, so the gain's interval keeps its share.
+    extremes = [*fewer._extremes, *full._extremes]
+    return replace(fewer, cautions=[*fewer.cautions, held], _extremes=extremes)
 
 
 def _loose(fit: ScadaCalibration, limit: float) -> list[str]:
