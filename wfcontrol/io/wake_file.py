@@ -38,7 +38,11 @@ def read_wake(path: str | PathLike[str]) -> GaussianWake:
     GaussianWake(ka=0.5)
     """
     document = read_yaml(Path(path))
-    FORMAT.check(document if isinstance(document, dict) else {}, path)
+    document = document if isinstance(document, dict) else {}
+    version = str(document.get("format_version"))
+    FORMAT.check(
+        document | {"format_version": int(version) if version.isdecimal() else version}, path
+    )
     with naming(path):
         return wake_of(document.get("parameters"))
 

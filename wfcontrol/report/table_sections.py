@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from blocks.support.angles import angle_difference
 from wfcontrol.report.sections import Section, page_figure
 from wfcontrol.scada.cleaning.clean import CleanScada, Offset
-from wfcontrol.scada.cleaning.offsets import SMALLEST_JUMP, turn
+from wfcontrol.scada.cleaning.offsets import SMALLEST_JUMP
 from wfcontrol.scada.table_design import TableDesign
 from wfcontrol.scada.wake_fit import ScadaCalibration
 
@@ -124,7 +125,10 @@ def _offsets(scada: CleanScada) -> Section:
         for each in own:
             # A heading and a vane mostly share one encoder, and need only one row.
             twin = seen.setdefault((name, each.row), each)
-            if twin is not each and abs(turn(twin.degrees - each.degrees)) < SMALLEST_JUMP / 3:
+            if (
+                twin is not each
+                and abs(angle_difference(twin.degrees, each.degrees)) < SMALLEST_JUMP / 3
+            ):
                 continue
             value = f"{round(each.degrees, 1) + 0:+.1f}" + " (a jump)" * (each.row > 0)
             rows.append([str(name), each.signal.replace("_", " "), each.start, value])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 
@@ -20,7 +21,9 @@ PERIOD = 600.0  # s
 COMPASSES = ("wind_direction", "heading")
 _SPELLINGS: tuple[Callable[[str], object], ...] = (
     str,
-    lambda name: re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"[\W_]", "", name.lower())),
+    lambda name: re.sub(
+        r"(?<!\d)0+(?=\d)", "", re.sub(r"[\W_]", "", normalize("NFKC", name).lower())
+    ),
     lambda name: tuple(map(int, re.findall(r"[0-9]+", name))) or name,
 )
 

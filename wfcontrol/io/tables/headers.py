@@ -72,7 +72,9 @@ def _as_named(title: str, named: str, column: Column) -> Iterator[tuple[int, str
 
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?i)_(S|D1|DU)_WVT$", "", name)  # the means of a Campbell logger's wind vector
-    name = re.sub(r"(?<=[a-z])(Mean|Avg|Average)(?![a-z])|^(Mean|Avg|Average)(?=[A-Z])", "", name)
+    name = re.sub(
+        r"(?i:(?<=[a-z])(mean|avg|average))(?![a-z])|^(Mean|Avg|Average)(?=[A-Z])", "", name
+    )
     return [word for word in re.findall(r"[^\W_]+|[%°]", name) if word.lower() not in _MEANS]
 
 

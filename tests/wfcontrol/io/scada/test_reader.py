@@ -77,7 +77,7 @@ def test_a_yaw_angle_is_a_heading_unless_it_is_a_misalignment_or_there_is_a_bett
     def read(**columns):
         return wfc.read_scada(written(tmp_path, "a.csv", kW=[1, 2], **columns))
 
-    assert read(YawAngleMean=[200, 210])["heading"][1] == 210
+    assert read(YAWANGLEMEAN=[200, 210])["heading"][1] == 210
     assert read(YawAngleMean=[200, 210], nacelle=[5, 6])["heading"][1] == 6
     with pytest.warns(wfc.DataWarning, match="like a misalignment"):
         assert "heading" not in read(yaw_angle=[-20, 20])
