@@ -61,10 +61,11 @@ class SteeringEstimator(Diagram):
     --------
     >>> import wfcontrol as wfc
     >>> farm, wake = Farm([0, 630], [0, 0]), GaussianWake.calibrated()
-    >>> wind, sensors = wfc.Wind(8, ([0, 900], [255, 280])), wfc.Sensors(northing=[6, 2])
-    >>> plant = wfc.SteadyFarm(farm, wind, 5, wake=wake, sensors=sensors)
+    >>> wind, sensors = wfc.Wind(8, ([0, 900], [255, 280])), wfc.Sensors(northing=[9, 2])
+    >>> plant = wfc.TurbulentFarm(farm, wind, sensors=sensors)
     >>> run = wfc.simulate(Diagram([plant, SteeringEstimator(farm, wake)]), duration=900)
-    >>> bool(run["northing_estimate"][-1, 0] > 3)
+    >>> first, second = run["northing_estimate"][-1].values
+    >>> bool(first > second + 3)
     True
     """
 
