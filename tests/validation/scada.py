@@ -45,7 +45,7 @@ def tables():
         print(name, f"{worst:.2f}", f"{design.gain:.2%}", *cells, sep=" | ", flush=True)
 
 
-def toggles(trials=200):
+def toggles(trials=600):
     print(f"Of {trials} tests of 30 days, the 95 % interval holds the truth in:")
     farm = wfc.Farm([0, 630, 1260, 600, -100], [0, 0, 30, 1500, -1400], names=list("ABCDE"))
     for first, planted in [(1000, 0.0), (2000, 0.02)]:
