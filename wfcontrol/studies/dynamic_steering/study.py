@@ -37,7 +37,7 @@ _HORIZONS: dict[str, float | Literal["shifted"]] = {
 }
 _DEAD_BANDS = {"greedy": 2.0, "table-2": 2.0, "table-4": 4.0}
 _DT, _FILTER_PERIOD, _VANE_TIME = 5.0, 15.0, 60.0  # s
-_PERIOD = 10.0  # s, of the controllers that learn
+_PERIOD, _ORACLE_PERIOD = 10.0, 20.0  # s; exact readings gain nothing from the shorter
 _SOFT_EDGE = 3.0  # deg; plans stay about this far inside the implicit limit
 
 
@@ -92,7 +92,7 @@ class DynamicSteering(steering.Steering):
     def controller(self, name: str) -> list[Block]:
         settings = self.settings
         if name == steering.ORACLE:
-            return self.oracle(_PERIOD)
+            return self.oracle(_ORACLE_PERIOD)
         if name in ("best", steering.LEARNT_TABLE):
             control = [self.planner(_PERIOD)] if name == "best" else self.on_learnt_wind(_PERIOD)
             return [self.learner(_PERIOD, self.assumed_turbulence), *control]

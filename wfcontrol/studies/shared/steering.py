@@ -173,7 +173,7 @@ class Steering(Study):
         )
 
     def oracle(self, dt: float) -> list[Block]:
-        """The planner with the true direction at each turbine, true north and the true speed."""
+        """The planner with each turbine's true direction and north, and the true wind."""
         known = self.wind.at(0.0).turbulence, self.noise, self.settings.preview_time
         truth = {"northing_estimate": "oracle_northing", "speed_estimate": "oracle_speed"}
         planner = self.planner(dt).renamed(**truth)

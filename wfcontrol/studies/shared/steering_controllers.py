@@ -54,8 +54,9 @@ class Revealed(Block):
 def oracle_estimator(
     farm: Farm, wake: GaussianWake, dt: float, recovery: float, noise: SteeringNoise, preview: float
 ) -> list[Block]:
-    """The learning filter on the truth of the moment, which leaves it the preview and the wake."""
+    """The learning filter on the truth of the moment, left to find the preview and yaw's effect."""
     errors = dict.fromkeys(["northing", "vane_bias", "vane_drift", "vane_gain", "crossflow"], 0.0)
+    errors["recovery"] = 0.0
     exact = SteeringFilter(
         farm, wake, dt, recovery, preview, replace(noise, vane=0.3, **errors), dt
     )
