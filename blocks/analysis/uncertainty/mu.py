@@ -76,7 +76,7 @@ class Mu:
         ax.plot(place, self.lower, "o", color=line.get_color(), markersize=4)
         ax.margins(x=0)
         ax.set_ylim(0, 1.08 * ax.dataLim.y1)
-        return plots.finish(ax, "Frequency (rad/s)", "Structured singular value (-)")
+        return plots.finish(ax, "Frequency (rad/s)", "Bound on mu (-)")
 
 
 def mu(system: Any, blocks: Sequence[Any], frequencies: ArrayLike | None = None) -> Mu:

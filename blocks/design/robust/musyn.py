@@ -83,7 +83,9 @@ class MuDesign:
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw mu over frequency, for robust performance and for robust stability."""
         ax = self.performance.plot(ax, label="performance")
-        return self.stability.plot(ax, label="stability") if len(self._blocks) > 1 else ax
+        if len(self._blocks) > 1:
+            self.stability.plot(ax, label="stability").set_xlim(self.stability.frequencies[0])
+        return ax
 
 
 def musyn(

@@ -82,7 +82,7 @@ class WakeTrackingDesign:
         gain, error, phase, mu = axes = plots.axes_grid(ax, 2, 2, share=False)
         self.cover.plot([gain, phase, error])
         phase.set_xlabel("Frequency (rad/s)")
-        self.design.plot(mu).set_xlim(gain.get_xlim()[0] / 10, gain.get_xlim()[1])
+        self.design.plot(mu).set_xlim(gain.get_xlim())
         return axes
 
 
