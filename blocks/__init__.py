@@ -51,11 +51,11 @@ from blocks.library.mpc.nonlinear import NonlinearMPC
 from blocks.library.mpc.plan import Plan
 from blocks.library.mpc.status import SolverStatus
 from blocks.library.pid import PID
-from blocks.library.scheduled import ScheduledController
-from blocks.library.smith import SmithPredictor
 from blocks.library.sources import Noise, Source, Step
 from blocks.library.static import DeadBand, Gain, Saturation, Sum
-from blocks.library.uncertain import Uncertain
+from blocks.library.varying.scheduled import ScheduledController
+from blocks.library.varying.smith import SmithPredictor
+from blocks.library.varying.uncertain import Uncertain
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel
 from blocks.linear.model_file import load_model

@@ -19,7 +19,7 @@ def model(speed):
 
 
 family = {f"{speed} m/s": model(speed) for speed in (6, 7, 9, 12)}
-weights = {"w_s": wfc.sensitivity_weight(bandwidth=0.003), "w_u": wfc.roll_off_weight(5, 0.005)}
+weights = {"w_s": wfc.sensitivity_weight(bandwidth=0.0025), "w_u": wfc.roll_off_weight(5, 0.005)}
 
 # %% [markdown]
 # A design on one member looks fine there, and is poor at the other end of the range.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blocks.interface.port import Port
-from blocks.library.uncertain import Uncertain, through
+from blocks.library.varying.uncertain import Uncertain, through
 from blocks.linear.model import LinearModel
 from blocks.support.numbers import Array
 

@@ -16,7 +16,7 @@ from blocks.analysis.uncertainty.structure import Structure
 from blocks.diagram.opening import LinearDiagram
 from blocks.execution.lifting import LinearNode, Tap, lift
 from blocks.interface.port import Port
-from blocks.library.uncertain import CAUSE, EFFECT, Uncertain
+from blocks.library.varying.uncertain import CAUSE, EFFECT, Uncertain
 from blocks.linear.loop import Loop
 from blocks.linear.model import LinearModel
 from blocks.linear.transfer import Transfer

@@ -14,7 +14,7 @@ from blocks.analysis.uncertainty.family import Family, linear_diagram, uncertain
 from blocks.analysis.uncertainty.mu import Mu, over_frequency, stable_part
 from blocks.analysis.uncertainty.peak import resolving, upper_peak
 from blocks.diagram.diagram import Diagram
-from blocks.library.uncertain import Uncertain
+from blocks.library.varying.uncertain import Uncertain
 from blocks.linear.hidden import lasting_poles
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.display import Tabular

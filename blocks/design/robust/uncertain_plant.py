@@ -18,7 +18,7 @@ from blocks.analysis.uncertainty.family import (
 from blocks.design.robust.cover import Cover
 from blocks.design.robust.magnitude import bound_above, warped
 from blocks.design.synthesis.hinf import in_timebase, plant_of
-from blocks.library.uncertain import Uncertain
+from blocks.library.varying.uncertain import Uncertain
 from blocks.linear.systems import Matrices
 from blocks.support.errors import DesignError
 

@@ -117,7 +117,8 @@ def _robust_section(study: WakeTracking) -> Section:
 def _margins_section(
     designs: Mapping[str, Any], models: Mapping[str, Identification], period: float
 ) -> Section:
-    figure, plants = page_figure(3.4), {name: m.sampled(period) for name, m in models.items()}
+    figure = page_figure(3.4)
+    plants: dict[Any, Any] = {name: model.sampled(period) for name, model in models.items()}
     table = [["Controller", "Model with the least disk margin", *MARGIN_HEADER]]
     axes = figure.subplots(1, len(designs), sharey=True, squeeze=False)[0]
     for ax, (name, design) in zip(axes, designs.items(), strict=True):

@@ -16,9 +16,9 @@ from blocks.interface.block import Block
 from blocks.interface.function import block
 from blocks.interface.port import Port
 from blocks.library.filters import LowPass
-from blocks.library.scheduled import ScheduledController
 from blocks.library.sources import Source, Step
 from blocks.library.static import Saturation, Sum
+from blocks.library.varying.scheduled import ScheduledController
 from blocks.support.errors import DataError
 from blocks.support.numbers import Array
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand
