@@ -5,6 +5,7 @@ from blocks import *  # noqa: F403
 from wfcontrol.adapters.dynamiks import Dynamiks
 from wfcontrol.adapters.rosco_server import serve
 from wfcontrol.controllers.economic.block import EconomicMPC
+from wfcontrol.controllers.load_sharing import LoadPrices
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
 from wfcontrol.controllers.power_trim import PowerTrim
@@ -12,6 +13,7 @@ from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.controllers.table_steering import TableSteering
 from wfcontrol.controllers.wake_steering import WakeFeedforward, YawCommand, wake_tracking_weights
 from wfcontrol.controllers.yaw_planner import YawPlanner
+from wfcontrol.controllers.yaw_reserve import YawReserve
 from wfcontrol.controllers.yaw_table import YawTable
 from wfcontrol.estimators.ambient import AmbientEstimator
 from wfcontrol.estimators.ambient_observability import AmbientObservability, ambient_observability
@@ -105,6 +107,7 @@ __all__ = [
     "Inflow",
     "JensenWake",
     "Lidar",
+    "LoadPrices",
     "MeasuredFlow",
     "MeasuredPower",
     "Metric",
@@ -143,6 +146,7 @@ __all__ = [
     "WindRose",
     "YawCommand",
     "YawPlanner",
+    "YawReserve",
     "YawTable",
     "ambient_observability",
     "animate_flow",

@@ -19,6 +19,14 @@ CHANGED_DEFAULTS = {
     f"FlowPhysics.__init__({name})": "Set anew from LES, with gusts that fade in wakes"
     for name in ("added_turbulence", "added_mixing", "crossflow")
 }
+CHANGED_DEFAULTS |= dict.fromkeys(
+    [
+        "RowEstimator.__init__(power_noise)",
+        "RowMPC.__init__(trend_time)",
+        "frequency-regulation --set trend_time",
+    ],
+    "Unstable behind a real link",
+)
 CHANGED_DEFAULTS |= {f"{name} --set plant": "The simple plant flatters" for name in STUDIES}
 CHANGED_DEFAULTS["wake-tracking --set yaw_weight"] = "Tuned on the field plant, as its rival is"
 CHANGED_DEFAULTS |= {

@@ -1,4 +1,4 @@
-"""Shapiro's twelve runs on PJM's signals, and the least derates. Name a part to run only that."""
+"""Ten seeds, Shapiro's twelve runs on PJM's signals, and the least derates. Parts have names."""
 
 import sys
 from itertools import product
@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from tests.reference_data import reference_file
+from tests.validation.power_tracking import LOADS, TRACKING, table
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
 from wfcontrol.experiments.running import run_comparison
@@ -26,6 +27,11 @@ def scores(signal, derate, seed):
     free = result.runs["greedy"].dataset.sel(time=slice(study.start, None))
     short = float((free["true_power"].sum("turbine") < free["power_reference"]).mean())
     return short, {name: {k: v[0] for k, v in row.items()} for name, row in result.scores.items()}
+
+
+def ten_seeds():
+    cases = [("greedy", {}), ("pi", {}), ("mpc", {})]
+    table("The default", cases, {}, TRACKING | LOADS, study="frequency-regulation")
 
 
 def twelve():
@@ -53,5 +59,6 @@ def derates():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["twelve", "derates"]:
-        {"twelve": twelve, "derates": derates}[part]()
+    parts = {part.__name__: part for part in (ten_seeds, twelve, derates)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

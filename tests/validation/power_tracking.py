@@ -1,122 +1,93 @@
-"""The power-tracking study beyond its defaults. Give part names to run only those."""
+"""The power-tracking study on ten seeds. Give part names to run only those."""
 
 import sys
-from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-import wfcontrol as wfc
 from blocks.design.tuning.confidence import Estimate
-from tests.reference_data import reference_file
 from tests.validation.tables import in_parallel, print_table
 from wfcontrol.experiments.requests.request import make_request
-from wfcontrol.experiments.running import run_comparison
-from wfcontrol.studies.power_tracking.study import PowerTracking
+from wfcontrol.studies.interface.one_run import run_once, score
 
-REPORTED_SEEDS, TUNING_SEEDS = [1, 2, 3, 4, 5], [101, 102]
-
-
-@dataclass
-class Case:
-    label: str
-    controller: str
-    options: dict
-    plant: dict | None = None
-
-
-def scores(case, seed):
-    class Variant(PowerTracking):
-        def plant(self, dt=1.0):
-            return wfc.TurbulentFarm(self.inputs.farm, self.wind, dt, **case.plant or {})
-
-    study = make_request("power-tracking", case.options).study
-    result = run_comparison(Variant(study.settings, study.inputs), [case.controller], [seed])
-    return {key: values[0] for key, values in result.scores[case.controller].items()}
+REPORTED_SEEDS, TUNING_SEEDS = range(1, 11), (101, 102)
+TRACKING = {
+    "tracking_rms_pct": ("Error (%)", 3, 1),
+    "pjm_score": ("PJM score", 3, 1),
+}
+LOADS = {
+    "tower_del": ("Tower (MN m)", 2, 1e6),
+    "shaft_del": ("Shaft (kN m)", 0, 1e3),
+    "pitch_travel_deg": ("Pitch (1000 deg)", 1, 1e3),
+}
 
 
-def table(title, cases, seeds):
-    """Each change is against the latest `pi` before it whose label starts with "pi"."""
-    results = in_parallel(scores, [(case, seed) for case in cases for seed in seeds])
-    rows = []
-    for index, case in enumerate(cases):
-        runs = results[index * len(seeds) : (index + 1) * len(seeds)]
-        values = {key: np.array([run[key] for run in runs]) for key in runs[0]}
-        if index == 0 or case.label.endswith(": pi"):
-            usual = values["thrust_del"]
-        rows.append(
-            [
-                case.label,
-                f"{values['tracking_rms_pct'].mean():.3f}",
-                f"{values['pjm_score'].mean():.3f}",
-                values["thrust_del"].mean() / 1e3,
-                Estimate.of(100 * (values["thrust_del"] / usual - 1)).text(1),
-                values["worst_thrust_del"].mean() / 1e3,
-                int(values["solver_failures"].sum()),
-            ]
-        )
-    header = [
-        "",
-        "Error (%)",
-        "PJM",
-        "Fatigue (kN)",
-        "Change (%)",
-        "Worst turbine (kN)",
-        "Failures",
+@cache
+def _study(name, options):
+    return make_request(name, dict(options)).study
+
+
+def scores(name, controller, options, seed):
+    study = _study(name, tuple(options.items()))
+    return score(study, controller, run_once(study, controller, seed))
+
+
+def table(title, cases, shared, columns, seeds=REPORTED_SEEDS, study="power-tracking"):
+    """`cases` are controllers with their settings. The last is paired with each of the others."""
+    jobs = [(study, name, shared | own, seed) for name, own in cases for seed in seeds]
+    found = np.reshape(in_parallel(scores, jobs), (len(cases), -1))
+    values = [{key: np.array([run[key] for run in runs]) for key in runs[0]} for runs in found]
+    labels = [", ".join([name, *(f"{k}={v}" for k, v in own.items())]) for name, own in cases]
+    header = ["", *(label for label, _, _ in columns.values())]
+    rows = [
+        [label, *(Estimate.of(each[key]).text(*form) for key, (_, *form) in columns.items())]
+        for label, each in zip(labels, values, strict=True)
     ]
-    print_table(f"{title}, seeds {seeds}", header, rows)
+    failures = sum(each["solver_failures"].sum() for each in values)
+    print_table(f"{title}, seeds {list(seeds)}; {failures:g} failed solves", header, rows)
+
+    def change(key, other):
+        usual = other[key].mean()
+        return Estimate.of(100 * (values[-1][key] - other[key]) / usual).text(1) if usual else "-"
+
+    rows = [
+        [label, *(change(key, each) for key in columns)]
+        for label, each in zip(labels[:-1], values[:-1], strict=True)
+    ]
+    print_table(f"{labels[-1]} against each, paired (% of that one's mean)", header, rows)
 
 
-def pair(label, options, plant=None):
-    return [Case(f"{label}: {name}", name, options, plant) for name in ("pi", "mpc")]
+def reserve():
+    cases = [("pi", {}), ("pi", {"hold": 0.05}), ("pi-yaw", {}), ("mpc-reserve", {})]
+    columns = TRACKING | LOADS | {"yaw_travel_deg": ("Yaw (1000 deg)", 1, 1e3)}
+    table("At the greedy mean", cases, {"derate": 0}, columns)
 
 
-def headline():
-    files = {"layout": "field/horns_rev_1_layout.csv", "reference": "pjm/regd_test_40min.csv"}
-    horns_rev = {"turbine": "vestas_v80", **{k: reference_file(name) for k, name in files.items()}}
-    table(
-        "The two farms", pair("default", {}) + pair("Horns Rev 1, RegD", horns_rev), REPORTED_SEEDS
-    )
+def above_rated():
+    cases = [("pi", {}), ("pi-gust", {"gust_gain": 0.25, "speed_time": 4}), ("mpc", {})]
+    table("15 m/s", cases, {"speed": 15}, TRACKING | LOADS)
+
+
+def below_rated():
+    table("The default", [("pi", {}), ("pi", {"exponent": 0.5}), ("mpc", {})], {}, TRACKING | LOADS)
 
 
 def tuning():
-    changes = [{"averaging_time": time} for time in (1, 5, 30, 3000)]
-    changes += [{"kp": kp, "ki": ki} for kp, ki in [(0.7, 0.2), (3, 1)]]
-    cases = [
-        Case(", ".join(f"{k} {v}" for k, v in c.items()) or "defaults", "pi", c)
-        for c in [{}, *changes]
-    ]
-    table("Tuning of pi", cases, TUNING_SEEDS)
-
-
-def ablation():
-    cases = [
-        Case("pi", "pi", {}),
-        Case("mpc", "mpc", {}),
-        Case("mpc without gust feedback", "mpc", {"gust_gain": 0}),
-        Case("pi-gust", "pi-gust", {}),
-        Case("pi, exponent 0.5", "pi", {"exponent": 0.5}),
-    ]
-    table("Where the gain comes from", cases, REPORTED_SEEDS)
-
-
-def limits():
-    cases = [
-        case
-        for derate in (0.04, 0.0, -0.1)
-        for case in pair(f"derate {derate}", {"derate": derate})
-    ]
-    table("Near and beyond available power", cases, REPORTED_SEEDS[:2])
-
-
-def robustness():
-    poor = wfc.Sensor(noise=0.5, bias_spread=0.2, dropout=0.1, dropout_time=60)
-    cases = pair("wind from 281", {"direction": 281}) + pair("13 m/s", {"speed": 13})
-    cases += pair("poor anemometers", {}, {"sensors": wfc.Sensors(wind_speed=poor)})
-    cases += pair("eddies decay 10 times faster", {}, {"physics": wfc.FlowPhysics(eddy_decay=10)})
-    table("Other conditions", cases, REPORTED_SEEDS[:2])
+    """On a few lines of ten, and on other seeds."""
+    cases = [("pi", {"exponent": e, "averaging_time": t}) for e in (1, 0.5) for t in (2, 10)]
+    gusts = [{"gust_gain": g, "speed_time": t} for g in (0.25, 0.7, 1.5) for t in (2, 4)]
+    cases += [("pi-gust", each) for each in gusts]
+    cases += [("mpc", {"shaft_price": price}) for price in (0.3, 2, 1)]
+    for speed in (8, 15):
+        shared = {"speed": speed, "columns": 2, "duration": 1500}
+        table(f"Tuning at {speed} m/s", cases, shared, TRACKING | LOADS, TUNING_SEEDS)
+    cases = [("pi", {"hold": hold}) for hold in (0, 0.025, 0.05, 0.1)]
+    cases += [("pi-yaw", {"yaw_limit": limit}) for limit in (25, 15, 10)]
+    shared = {"derate": 0, "columns": 3, "duration": 1500}
+    table("Tuning at the greedy mean", cases, shared, TRACKING, range(106, 114))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (headline, tuning, ablation, limits, robustness)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    parts = {part.__name__: part for part in (below_rated, above_rated, reserve, tuning)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

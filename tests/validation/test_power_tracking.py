@@ -14,12 +14,14 @@ def test_horns_rev_follows_regd(tmp_path, capsys):
     )
     site = [f"--layout={layout}", "--turbine=vestas_v80", f"--reference={signal}"]
     options = ["--seeds=1", "--workers=1", "--set=analysis=false", f"--out={tmp_path}", "--json"]
+    options += ["--duration=900", "--set=trade_off=false"]
     assert main(["run", "power-tracking", *site, *options]) == 0
-    mpc = json.loads(capsys.readouterr().out)["controllers"]["mpc"]
+    found = json.loads(capsys.readouterr().out)["controllers"]
+    mpc = found["mpc"]
     assert mpc["pjm_score"] >= 0.95
     assert mpc["tracking_rms_pct"] <= 1
     assert mpc["solver_failures"] == 0
-    assert mpc["thrust_del_change_pct"] < -15
+    assert mpc["shaft_del"] < found["pi"]["shaft_del"]
 
 
 def test_the_generated_signal_is_as_large_and_as_fast_as_regd():

@@ -50,8 +50,12 @@ def serve(
     real = [name for name in request.controllers if name not in request.study.bounds]
     if not real:
         raise DataError(f"{controller} sees a simulated plant's truth, so it cannot be served")
-    plant = request.study.surroundings(1)[-1].name
-    blocks = [b for b in request.study.diagram(real[-1], 1).blocks if b.name != plant]
+    chosen = request.study
+    if hasattr(chosen.settings, "load_aware"):  # ROSCO's messages hold no loads.
+        settings = chosen.settings.model_copy(update={"load_aware": False})
+        chosen = type(chosen)(settings, chosen.inputs)
+    plant = chosen.surroundings(1)[-1].name
+    blocks = [b for b in chosen.diagram(real[-1], 1).blocks if b.name != plant]
 
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

@@ -12,6 +12,7 @@ from blocks.linear.model import LinearModel
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
 from wfcontrol.controllers.power_trim import PowerTrim, trim_blocks
+from wfcontrol.controllers.yaw_reserve import YawReserve, yaw_blocks
 from wfcontrol.site.farm import Farm
 
 
@@ -19,7 +20,7 @@ class PowerTrackingPI(Diagram):
     """A PI on the farm's power, shared out in proportion to each turbine's available power.
 
     It reads `power_reference` (W), `power`, `wind_speed` and optionally `online`, and emits
-    `power_setpoint`.
+    `power_setpoint`. A turbine's own `available_power`, if wired, stands in for its anemometer.
 
     Parameters
     ----------
@@ -32,6 +33,9 @@ class PowerTrackingPI(Diagram):
         Shares go as available power to this power: 1 is proportional and 0 equal dispatch.
     trim
         The PI's gains and period.
+    yaw
+        Steer the wakes by a table at all times. It then also reads `wind_direction` and `heading`,
+        and emits `heading_setpoint`.
 
     Examples
     --------
@@ -52,20 +56,31 @@ class PowerTrackingPI(Diagram):
         averaging_time: float | None = None,
         exponent: float = 1.0,
         trim: PowerTrim | None = None,
+        yaw: YawReserve | None = None,
     ) -> None:
         if not isinstance(farm, Farm):
             raise DesignError(f"PowerTrackingPI takes a Farm, not {type(farm).__name__}")
+        if not isinstance(yaw, YawReserve | None):
+            raise DesignError(f"yaw= takes YawReserve(...), not {yaw!r}")
         trim = trim or PowerTrim()
         if averaging_time is None:
             averaging_time = 3000.0 if trim.gust_gain else 2.0
         super().__init__(
             [
-                LowPass("wind_speed", "usual_wind_speed", averaging_time, dt=trim.dt, warm_up=True),
+                LowPass(
+                    "rotor_wind_speed", "usual_wind_speed", averaging_time, dt=trim.dt, warm_up=True
+                ),
                 ProportionalShare(farm, positive(exponent, "exponent", or_zero=True), trim.dt),
                 *trim_blocks(farm, trim, "usual_wind_speed"),
+                *(yaw_blocks(farm, yaw, 30 * trim.dt, trim.dt) if yaw else []),
             ],
-            inputs=["power_reference", "power", "wind_speed"],
-            outputs=["power_setpoint"],
+            inputs=[
+                "power_reference",
+                "power",
+                "wind_speed",
+                *["wind_direction", "heading"] * bool(yaw),
+            ],
+            outputs=["power_setpoint", *["heading_setpoint"] * bool(yaw)],
         )
 
 

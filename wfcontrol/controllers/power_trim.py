@@ -13,11 +13,12 @@ from blocks.library.pid import PID
 from blocks.linear.model import LinearModel
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
+from wfcontrol.estimators.rotor_wind import RotorWind
 from wfcontrol.site.farm import Farm
 
-_SPEED_FILTER = 2.0  # s
 # Set-points may pass the estimate of available power by this much, since that estimate is noisy.
 _CEILING_FACTOR, _CEILING_MARGIN = 1.25, 0.02
+_TOLD_FACTOR, _TOLD_MARGIN = 1.02, 0.003  # likewise, where the turbine tells its own
 _ERROR_OUTPUTS = "error", "target"
 
 
@@ -37,18 +38,33 @@ class PowerTrim:
         harder and relies on a fast estimate of the rotor's wind speed. 0 is off.
     dt
         Sample period (s).
+    headroom
+        A turbine that tells its `available_power` keeps this share of it, and hands the rest of
+        its task to others, for as long as they can take it.
+    speed_time
+        The time constant (s) that smooths the wind now.
+    hold
+        The share of its `available_power` that a turbine below rated keeps even when the farm falls
+        short. That pays only where weaker wakes give back more, as along a long row.
     """
 
     kp: float = 0.3
     ki: float = 0.15
     gust_gain: float = 0.0
     dt: float = 1.0
+    headroom: float = 0.15
+    speed_time: float = 2.0
+    hold: float = 0.0
 
     def __post_init__(self) -> None:
         positive(self.kp, "kp", or_zero=True)
         positive(self.ki, "ki", or_zero=True)
         positive(self.gust_gain, "gust_gain", or_zero=True)
         positive(self.dt, "dt")
+        positive(self.speed_time, "speed_time")
+        for name in ("headroom", "hold"):
+            if positive(value := getattr(self, name), name, or_zero=True) >= 1:
+                raise DesignError(f"{name} is a fraction below 1, not {value}")
 
 
 def trim_blocks(farm: Farm, trim: PowerTrim, expected_speed: str) -> list[Block]:
@@ -71,29 +87,44 @@ def trim_blocks(farm: Farm, trim: PowerTrim, expected_speed: str) -> list[Block]
             feedforward="power_target",
             applied="granted",
         ),
-        LowPass("wind_speed", "recent_wind_speed", _SPEED_FILTER, dt=trim.dt),
-        Ceiling(farm, trim.dt),
+        RotorWind(farm, trim.dt),
+        LowPass("rotor_wind_speed", "recent_wind_speed", trim.speed_time, dt=trim.dt),
+        Ceiling(farm, trim),
         *dispatch,
     ]
 
 
 class Ceiling(Block):
-    """The highest set-point (W) that it makes sense to give each turbine."""
+    """The highest set-point (W) that makes sense for each turbine, and the `safe_power` below it.
 
-    def __init__(self, farm: Farm, dt: float) -> None:
-        self.dt, self._farm = dt, farm
-        self.inputs = [farm.port("recent_wind_speed", "m/s"), farm.port("online", default=1.0)]
-        self.outputs = [farm.port("ceiling", "W")]
+    The two are the same for a turbine that does not tell its `available_power`.
+    """
+
+    def __init__(self, farm: Farm, trim: PowerTrim) -> None:
+        self.dt, self._farm, self._usable = trim.dt, farm, 1 - trim.headroom
+        self.inputs = [
+            farm.port("recent_wind_speed", "m/s"),
+            farm.port("available_power", "W", default=np.nan),
+            farm.port("power", "W"),
+            farm.port("online", default=1.0),
+            farm.port("held_back", default=trim.hold),
+        ]
+        self.outputs = [farm.port("ceiling", "W"), farm.port("safe_power", "W")]
 
     def output(self, state: None, inputs: Signals, time: float) -> Outputs:
-        rated = self._farm.rated_power
-        available = self._farm.available_power(inputs["recent_wind_speed"])
-        # fmin passes over the NaN of a sensor that has not reported yet.
-        ceiling = np.fmin(_CEILING_FACTOR * available + _CEILING_MARGIN * rated, rated)
-        return {"ceiling": ceiling * (inputs["online"] > 0.5)}
+        rated, told = self._farm.rated_power, inputs["available_power"]
+        by_wind = self._farm.available_power(inputs["recent_wind_speed"])
+        # fmin and fmax pass over the NaN of a sensor that is silent.
+        loose = _CEILING_FACTOR * by_wind + _CEILING_MARGIN * rated
+        tight = _TOLD_FACTOR * np.fmax(told, inputs["power"]) + _TOLD_MARGIN * rated
+        holds = (inputs["held_back"] > 0) & (told < rated)
+        tight = np.where(holds, (1 - inputs["held_back"]) * told, tight)
+        ceiling = np.fmin(np.where(np.isnan(told), loose, tight), rated) * (inputs["online"] > 0.5)
+        safe = np.where(told < rated, self._usable * np.fmin(told, by_wind), ceiling)
+        return {"ceiling": ceiling, "safe_power": np.minimum(safe, ceiling)}
 
     def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:
-        """Turbines at their ceiling stay there."""
+        """Turbines at either stay there."""
         return LinearModel.from_matrices(inputs=self.inputs[:1], outputs=self.outputs)
 
 
@@ -149,41 +180,43 @@ class GustFeedback(Block):
 
 
 class Dispatch(Block):
-    """Shares the demand out in proportion to `share`, within what each turbine can give.
+    """Shares the demand out in proportion to `share`, within each turbine's `safe_power`.
 
-    What one turbine cannot take goes to the others at once. `granted` falls short of the demand
-    only when all are full, and that stops the PI from winding up.
+    What one turbine cannot take goes to the others at once. Beyond that, all go on towards their
+    ceilings together. `granted` falls short of the demand only when all are there, and that stops
+    the PI from winding up.
     """
 
     def __init__(self, farm: Farm, dt: float) -> None:
-        self.dt, self._farm = dt, farm
+        self.dt, self._least_share = dt, 1e-4 * farm.rated_power
         self.inputs = [
             Port("demand", 1, "W"),
-            farm.port("share", "W"),
-            farm.port("ceiling", "W"),
+            *(farm.port(name, "W") for name in ("share", "safe_power", "ceiling")),
         ]
-        self.outputs = [
-            farm.port("power_setpoint", "W"),
-            Port("granted", 1, "W"),
-        ]
+        self.outputs = [farm.port("power_setpoint", "W"), Port("granted", 1, "W")]
 
-    def _ceiling_and_share(self, inputs: Signals) -> tuple[Array, Array]:
-        return inputs["ceiling"], np.fmax(inputs["share"], 1e-4 * self._farm.rated_power)
+    def _tier(self, inputs: Signals) -> tuple[Array, Array, Array, float]:
+        """Each set-point is base + min(level x share, room). Returns those four."""
+        demand, safe = float(inputs["demand"][0]), inputs["safe_power"]
+        base, share, room = 0 * safe, np.fmax(inputs["share"], self._least_share), safe
+        if demand > safe.sum():
+            base, room = safe, inputs["ceiling"] - safe
+            share = room + 1e-9
+        return base, share, room, _level(demand - base.sum(), share, room)
 
     def output(self, state: None, inputs: Signals, time: float) -> Outputs:
-        ceiling, share = self._ceiling_and_share(inputs)
-        setpoint = np.minimum(_level(float(inputs["demand"][0]), share, ceiling) * share, ceiling)
+        base, share, room, level = self._tier(inputs)
+        setpoint = base + np.minimum(level * share, room)
         return {"power_setpoint": setpoint, "granted": setpoint.sum()}
 
     def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:
-        """Turbines at their ceiling stay there."""
-        ceiling, share = self._ceiling_and_share(inputs)
-        level = _level(float(inputs["demand"][0]), share, ceiling)
-        free = level * share < ceiling * (1 - 1e-9)
+        """Turbines that are full stay so."""
+        base, share, room, level = self._tier(inputs)
+        free = level * share < room * (1 - 1e-9)
         if not (level > 0 and free.any()):
             raise DesignError("the demand is zero, or above what the farm can give")
         part = free * share / (free @ share)
-        by_share = level * (np.diag(1.0 * free) - np.outer(part, free))
+        by_share = level * (np.diag(1.0 * free) - np.outer(part, free)) * (not base.any())
         D = np.vstack([np.column_stack([part, by_share]), np.eye(1, 1 + len(share))])
         return LinearModel.from_matrices(D=D, inputs=self.inputs[:2], outputs=self.outputs)
 

@@ -50,8 +50,9 @@ class RowMPC(Diagram):
         The extra weight on the next seconds, so that the few iterations go where they are applied.
         The paper has none.
     trend_time
-        For about this long (s), a gust is taken to go on growing as it does now. Thrust answers
-        with a lag, and would otherwise always come late. The paper has none.
+        For about this long (s), a gust is taken to go on growing as it does now. About 3
+        helps turbines that answer with a lag, but is unstable behind a real link.
+        The paper has none.
 
     Examples
     --------
@@ -75,7 +76,7 @@ class RowMPC(Diagram):
         iterations: int = 3,
         thrust_weight: float = 0.1,
         urgency: float = 30.0,
-        trend_time: float = 3.0,
+        trend_time: float = 0.0,
         horizon_steps: int | None = None,
         horizon_time: float | None = None,
         step_time: float | None = None,

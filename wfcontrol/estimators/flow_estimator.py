@@ -11,6 +11,7 @@ from blocks.support.lengths import in_steps, takes_lengths
 from blocks.support.numbers import count, positive
 from wfcontrol.estimators.flow_filter import FlowFilter
 from wfcontrol.estimators.flow_uncertainty import FlowNoise
+from wfcontrol.estimators.rotor_wind import RotorWind
 from wfcontrol.models.flow_predictor import FlowPredictor
 
 
@@ -18,7 +19,8 @@ class FlowEstimator(Diagram):
     """A `FlowPredictor` with its Kalman filter and matrix update (Kazda 2018, eqs. 12 to 18).
 
     It averages `wind_speed`, `power` and `wind_direction` over each of the model's samples, and
-    reads `online` if that is there. Its estimates are means over the sample that is starting:
+    reads `online` if that is there. Where turbines tell their `available_power`, that stands in for
+    the anemometer. Its estimates are means over the sample that is starting:
 
     - `wind_speed_estimate` (m/s) and `available_power_estimate` (W);
     - `wind_speed_forecast` and `available_power_forecast`, of `horizon_steps` + 1 steps, for
@@ -86,5 +88,7 @@ class FlowEstimator(Diagram):
             IntervalMean(name, f"mean_{name}", model.dt, dt=measurement_dt).named(f"{name}_mean")
             for name in measured
         ]
+        means[0] = means[0].renamed(wind_speed="rotor_wind_speed")
         outputs = [port.name for port in flow_filter.outputs]
-        super().__init__([*means, flow_filter], inputs=measured, outputs=outputs)
+        rotors = RotorWind(model.farm, measurement_dt)
+        super().__init__([rotors, *means, flow_filter], inputs=measured, outputs=outputs)

@@ -36,6 +36,7 @@ class RowEstimator(Diagram):
         taken for a deficit leaves the model in seconds, much sooner than it leaves the rotors.
     power_noise
         The standard deviation of a row's power, over that of the first row at full thrust.
+        Less makes the filter quicker, and a loop around it unstable behind a slow link.
     speed_time
         The time constant (s) of the free speed.
 
@@ -45,7 +46,7 @@ class RowEstimator(Diagram):
     >>> farm, wind = wfc.Farm.grid(3, 4, (7, 5)), wfc.Wind(8, 270)
     >>> loop = Diagram([wfc.TurbulentFarm(farm, wind), RowEstimator(RowModel(farm, wind))])
     >>> run = wfc.simulate(loop, duration=100)
-    >>> bool(abs(run["row_power_estimate"][-1] / run["row_power"][-1] - 1).max() < 0.02)
+    >>> bool(abs(run["row_power_estimate"][-1] / run["row_power"][-1] - 1).max() < 0.05)
     True
     """
 
@@ -57,7 +58,7 @@ class RowEstimator(Diagram):
         deficit_noise: float = 0.005,
         expansion_noise: float = 3e-4,
         gust_noise: float = 0.015,
-        power_noise: float = 0.005,
+        power_noise: float = 0.05,
         speed_time: float = 300.0,
         method: Method = "stochastic",
     ) -> None:

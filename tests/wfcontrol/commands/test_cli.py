@@ -19,6 +19,8 @@ SMALL = [
     "columns=2",
     "--set",
     "settle=30",
+    "--set",
+    "plant=turbulent",
     "--workers",
     "1",
 ]

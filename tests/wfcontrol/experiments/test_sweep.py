@@ -15,7 +15,7 @@ from blocks.support.workers import WorkerLost, Workers
 from tests.cluster import cluster, wait_until
 from wfcontrol.cli import main
 
-SMALL = {"rows": 2, "columns": 1, "settle": 10, "duration": 40}
+SMALL = {"rows": 2, "columns": 1, "settle": 10, "duration": 40, "plant": "turbulent"}
 OVER = {"derate": [0.1, 0.15, 0.2, 0.25, 0.3], "speed": [7, 9]}
 
 

@@ -105,7 +105,9 @@ def test_in_a_twin_experiment_the_expansion_rates_converge():
     plant, model = wfc.RowModel(farm, WIND, 3, expansion=truth), wfc.RowModel(farm, WIND, 3)
     meters = wfc.block("power")(lambda true_rows: true_rows[model.row] / 2)
     parts = [plant.renamed(row_power="true_rows", free_speed="true_speed"), meters]
-    run = wfc.simulate(wfc.Diagram([*parts, wfc.RowEstimator(model, gust_noise=0)]), 2400)
+    run = wfc.simulate(
+        wfc.Diagram([*parts, wfc.RowEstimator(model, gust_noise=0, power_noise=0.005)]), 2400
+    )
     np.testing.assert_allclose(model.split(run["state_estimate"].values[-1])[2], truth, atol=0.004)
     assert run["free_speed"][-1] == pytest.approx(8, abs=0.05)
 
@@ -129,6 +131,7 @@ def test_a_power_fraction_is_a_share_of_what_each_turbine_could_give():
 
 def test_the_study(tmp_path, capsys):
     settings = [f"--set={each}" for each in ("rows=3", "members=50", "derate=0.12", "horizon=150")]
+    settings.append("--set=plant=turbulent")
     options = ["--seeds=1", "--duration=600", "--workers=1", f"--out={tmp_path}", "--json"]
     assert main(["run", "frequency-regulation", *options, *settings]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
@@ -140,7 +143,7 @@ def test_the_study(tmp_path, capsys):
 
 
 def test_the_least_derate_is_where_the_score_crosses():
-    options = {"rows": 2, "columns": 4, "duration": 600, "settle": 100}
+    options = {"rows": 2, "columns": 4, "duration": 600, "settle": 100, "plant": "turbulent"}
     study = make_request("frequency-regulation", options).study
     derate, cost = least_derate(study, "pi", [1])
     again = make_request("frequency-regulation", {**options, "derate": derate}).study

@@ -13,7 +13,6 @@ from blocks.library.sources import Source, Step
 from blocks.support.numbers import Array
 from wfcontrol.controllers.power_tracking_mpc import GUST_GAIN, PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
-from wfcontrol.controllers.power_trim import PowerTrim
 from wfcontrol.controllers.row_mpc import RowMPC
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.estimators.row_estimator import RowEstimator
@@ -62,23 +61,23 @@ class FrequencyRegulation(Regulation):
         return {"mpc": 30.0 * _MPC_HORIZON, "nmpc": self.settings.horizon_time}.get(controller, 0.0)
 
     def controller(self, name: str) -> list[Block]:
-        settings, farm, wind = self.settings, self.farm, self.inputs.wind
+        settings, farm = self.settings, self.farm
         preview = bool(self.preview(name))
         if name == "greedy":
             return []
         if name == "pi":
-            return [PowerTrackingPI(farm, trim=PowerTrim(settings.kp, settings.ki))]
+            return [PowerTrackingPI(farm, trim=self.trim())]
         if name.startswith("mpc"):
-            flow, trim = FlowPredictor(farm, wind), PowerTrim(settings.kp, settings.ki, GUST_GAIN)
-            planner = PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview, trim=trim)
+            flow, sparing = FlowPredictor(farm, self.surveyed_wind), self.sparing(GUST_GAIN)
+            planner = PowerTrackingMPC(flow, _MPC_HORIZON, preview=preview, **sparing)
             return [FlowEstimator(flow), planner]
         model, tuning = (
-            RowModel(farm, wind),
+            RowModel(farm, self.surveyed_wind),
             settings.model_dump(include={"iterations", "thrust_weight", "urgency", "trend_time"}),
         )
         return [
             Step("enabled", self.start),
-            RowEstimator(model, settings.members),
+            RowEstimator(model, settings.members, power_noise=settings.power_noise),
             RowMPC(model, settings.horizon_time, preview=preview, lag=settings.lag_time, **tuning),
         ]
 

@@ -17,6 +17,7 @@ from wfcontrol.report.loop_sections import LoopCheck, loop_sections, observabili
 from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.power_tracking.trade_off import strip_of, trade_off_section
 from wfcontrol.studies.scoring.scores import thrust_loads
 from wfcontrol.studies.shared.regulation_sections import tracking_figure
 
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     from wfcontrol.studies.power_tracking.study import PowerTracking
 
 _SETTLED = 120.0  # s; the trim has long left the start at full power behind
-_MOST_STATES_TO_ANALYSE = 1500  # of the flow model; the closed loop has about three times as many
+_MOST_STATES_TO_ANALYSE = 1500  # of the flow model
+_MOST_TURBINES_IN_LOOP = 5  # each brings some sixty states on the field plant
 
 
 def result_sections(study: PowerTracking, comparison: Comparison) -> Iterator[Section]:
@@ -50,6 +52,8 @@ def result_sections(study: PowerTracking, comparison: Comparison) -> Iterator[Se
         f"Seed {seed}. Every controller meets the same turbulence; the wakes differ.",
         _two_turbines(comparison),
     )
+    if study.settings.trade_off and "tower_del" in comparison.scores.get("mpc", {}):
+        yield from trade_off_section(study, seed)
 
 
 def analysis_sections(
@@ -62,10 +66,11 @@ def analysis_sections(
             f"the flow model has {len(model.delay_lines)} states, and reports analyse up to "
             f"{_MOST_STATES_TO_ANALYSE}. Use Diagram.linearize from Python."
         )
-    base = study.base_point(seed)
+    part = strip_of(study, _MOST_TURBINES_IN_LOOP)
+    base, whole = part.base_point(seed), part is study
 
     def check(name: str) -> LoopCheck:
-        loop = Diagram([Source("power_reference", base), study.plant(), *study.controller(name)])
+        loop = Diagram([Source("power_reference", base), part.plant(), *part.controller(name)])
         wire = f"{loop.blocks[-1].name}.power_error"
         linear = loop.linearize(at=_SETTLED, seed=seed, outputs=["power_setpoint"])
         multisine: dict[str, Any] = {
@@ -80,7 +85,9 @@ def analysis_sections(
     yield from loop_sections(
         {name: check(name) for name in controllers if name not in study.inputs.own},
         "The loop is opened at the farm's power error, about the base point, with the estimator "
-        "and the sharing closed around it.",
+        "and the sharing closed around it."
+        + f" It is that of {len(part.farm)} turbines in a strip along the wind."
+        * (not whole),
     )
     sources = set(model.delay_lines.pairs.source.tolist())
     last = [f"wind_speed[{index}]" for index in range(len(farm)) if index not in sources]

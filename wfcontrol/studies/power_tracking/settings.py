@@ -9,12 +9,13 @@ from pydantic import Field
 
 from wfcontrol.controllers.power_tracking_mpc import GUST_GAIN
 from wfcontrol.controllers.power_trim import PowerTrim
+from wfcontrol.controllers.yaw_reserve import YawReserve
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
-from wfcontrol.studies.interface.settings import StudySettings
+from wfcontrol.studies.shared.regulation import RegulationSettings
 
 
-class PowerTrackingSettings(StudySettings):
+class PowerTrackingSettings(RegulationSettings):
     rows: int = Field(10, ge=1, le=1000, description="Rows of the default layout")
     columns: int = Field(8, ge=1, le=1000, description="Turbines in each row")
     spacing: float = Field(5.0, ge=1, description="Its spacing (rotor diameters)")
@@ -23,9 +24,8 @@ class PowerTrackingSettings(StudySettings):
     settle: int = Field(
         300, ge=0, description="Lead-in before the signal and the scoring start (s)"
     )
-    kp: float = Field(PowerTrim.kp, ge=0, description="Trim: proportional gain")
-    ki: float = Field(PowerTrim.ki, ge=0, description="Trim: integral gain (1/s)")
-    gust_gain: float = Field(GUST_GAIN, ge=0, le=5, description="mpc, pi-gust: gust feedback")
+    gust_gain: float = Field(GUST_GAIN, ge=0, le=5, description="pi-gust, plain mpc: gust feedback")
+    speed_time: float = Field(PowerTrim.speed_time, gt=0, description="Smoothing of gusts (s)")
     averaging_time: float = Field(2.0, gt=0, description="pi: averaging of the shares (s)")
     exponent: float = Field(1.0, ge=0, description="pi: 1 is proportional, 0 equal dispatch")
     period: int = Field(30, ge=1, description="mpc: sample period (s)")
@@ -33,6 +33,13 @@ class PowerTrackingSettings(StudySettings):
     evenness: float = Field(0.3, ge=0, description="mpc: price of unequal powers")
     move_weight: float = Field(0.2, gt=0, description="mpc: price of changing a power")
     preview: bool = Field(False, description="mpc: knows the future reference")
+    yaw_limit: float = Field(
+        YawReserve.limit, gt=0, lt=60, description="pi-yaw, mpc-reserve: most misalignment (deg)"
+    )
+    margin: float = Field(
+        YawReserve.margin, ge=0, description="mpc-reserve: spare power below which it yaws"
+    )
+    trade_off: bool = Field(True, description="Draw loads against pitch travel; takes more runs")
 
     former_names: ClassVar[Mapping[str, str]] = {"horizon": "horizon_steps"}
     layout_settings: ClassVar[Sequence[str]] = ("rows", "columns", "spacing")

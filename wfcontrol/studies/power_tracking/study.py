@@ -8,7 +8,7 @@ from blocks.interface.block import Block
 from blocks.library.sources import Source
 from wfcontrol.controllers.power_tracking_mpc import PowerTrackingMPC
 from wfcontrol.controllers.power_tracking_pi import PowerTrackingPI
-from wfcontrol.controllers.power_trim import PowerTrim
+from wfcontrol.controllers.yaw_reserve import YawReserve
 from wfcontrol.estimators.flow_estimator import FlowEstimator
 from wfcontrol.models.flow_predictor import FlowPredictor
 from wfcontrol.report.sections import Section
@@ -17,6 +17,8 @@ from wfcontrol.studies.power_tracking.sections import analysis_sections, result_
 from wfcontrol.studies.power_tracking.settings import PowerTrackingSettings
 from wfcontrol.studies.shared.regulation import Regulation
 
+_YAWING = "pi-yaw", "mpc-reserve"
+
 
 class PowerTracking(Regulation):
     """The base is the mean power of the same run without control."""
@@ -24,25 +26,26 @@ class PowerTracking(Regulation):
     name = "power-tracking"
     summary = "A farm follows a grid operator's signal, after Kazda and Cutululis (2018)."
     controllers = ("pi", "mpc")
-    further_controllers = ("pi-gust",)
+    further_controllers = ("pi-gust", "pi-yaw", "mpc-reserve")
     default_seeds = 3
     Settings = PowerTrackingSettings
 
     def controller(self, name: str) -> list[Block]:
         settings, farm = self.settings, self.farm
-        trim = PowerTrim(settings.kp, settings.ki, settings.gust_gain)
-        if name == "pi":
-            shares = settings.model_dump(include={"averaging_time", "exponent"})
-            return [PowerTrackingPI(farm, **shares, trim=PowerTrim(settings.kp, settings.ki))]
+        yaw = YawReserve(settings.yaw_limit, margin=settings.margin) if name in _YAWING else None
         if name == "pi-gust":
-            return [PowerTrackingPI(farm, trim=trim)]
-        model = FlowPredictor(farm, self.inputs.wind, dt=settings.period)
+            return [PowerTrackingPI(farm, trim=self.trim(gust_gain=settings.gust_gain))]
+        if name.startswith("pi"):
+            shares = settings.model_dump(include={"averaging_time", "exponent"})
+            return [PowerTrackingPI(farm, **shares, trim=self.trim(), yaw=yaw)]
+        model = FlowPredictor(farm, self.surveyed_wind, dt=settings.period)
         return [
             FlowEstimator(model, settings.horizon_steps),
             PowerTrackingMPC(
                 model,
                 settings.horizon_steps,
-                trim=trim,
+                yaw=yaw,
+                **self.sparing(settings.gust_gain),
                 **settings.model_dump(include={"evenness", "move_weight", "preview"}),
             ),
         ]

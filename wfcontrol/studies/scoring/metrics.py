@@ -83,6 +83,9 @@ _LAST = {
         "Damage-equivalent base moment at 1 Hz and Woehler exponent 4, averaged over the turbines.",
         1e6,
     ),
+    "tower_del_change_pct": detail(
+        "Change in tower fatigue (%)", 1, _PAIRED, change_in="tower_del"
+    ),
     "shaft_del": detail("Shaft fatigue (kN m)", 1, "The same for the main shaft's torque.", 1e3),
     "solver_failures": detail("Solver failures", 1, "Samples at which the last plan was reused."),
     "slowest_step_s": detail(

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from blocks.diagram.simulate import simulate
 from blocks.execution.run import Run
+from blocks.support.angles import circular_mean
 from blocks.support.errors import DataError
 from blocks.support.numbers import Array
+from wfcontrol.controllers.load_sharing import LoadPrices
+from wfcontrol.controllers.power_trim import PowerTrim
+from wfcontrol.models.load_model import READINGS
+from wfcontrol.plants.turbulent_farm import TurbulentFarm
+from wfcontrol.site.wind import Wind
 from wfcontrol.studies.interface.inputs import Inputs
+from wfcontrol.studies.interface.settings import StudySettings
 from wfcontrol.studies.interface.study import Study
 from wfcontrol.studies.scoring.measures import PJM_SHORTEST, pjm_score
 from wfcontrol.studies.scoring.metrics import Metric
@@ -22,6 +31,20 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _GREEDY_DT = 5.0  # s; the wind is the same at any step, and only the mean is needed
+_SURVEY_SEED = 0
+
+
+class RegulationSettings(StudySettings):
+    kp: float = Field(PowerTrim.kp, ge=0, description="Trim: proportional gain")
+    ki: float = Field(PowerTrim.ki, ge=0, description="Trim: integral gain (1/s)")
+    headroom: float = Field(
+        PowerTrim.headroom, ge=0, lt=1, description="Trim: what each turbine keeps while it can"
+    )
+    hold: float = Field(0.0, ge=0, lt=1, description="Trim: what it keeps when the farm is short")
+    load_aware: bool = Field(True, description="mpc: plan loads, if the turbines measure them")
+    tower_price: float = Field(LoadPrices.tower, ge=0, description="mpc: price of tower fatigue")
+    shaft_price: float = Field(LoadPrices.shaft, ge=0, description="mpc: price of shaft fatigue")
+    pitch_price: float = Field(LoadPrices.pitch, ge=0, description="mpc: price of pitch travel")
 
 
 class Regulation(Study):
@@ -38,6 +61,7 @@ class Regulation(Study):
     recorded: ClassVar[Sequence[str]] = (
         *("power_reference", "power_setpoint", "power", "wind_speed"),
         *("true_power", "true_available_power", "true_thrust", "true_wind_speed"),
+        *("true_heading", "steering"),
         *("free_wind_speed", "free_wind_direction", "wind_speed_estimate", "model_updated"),
         *("planned_power", "headroom_slack", "solver_status", "solve_time"),
     )
@@ -52,6 +76,31 @@ class Regulation(Study):
         if settings.derate + settings.amplitude > 1:
             raise DataError("derate + amplitude is above 1, so the reference would be negative")
         self._greedy: dict[int, xr.DataArray] = {}
+
+    @cached_property
+    def surveyed_wind(self) -> Wind:
+        """What models start from: the mean readings of ten minutes of the wind at the start."""
+        make = TurbulentFarm.field if self.settings.plant == "field" else TurbulentFarm
+        plant = make(self.farm, Wind(*self.wind.at(0.0)), _GREEDY_DT)
+        run = simulate(plant, 600, _SURVEY_SEED, record=["wind_speed", "wind_direction"])
+        speeds = run["wind_speed"].mean("time").values
+        unwaked = speeds[speeds >= 0.9 * speeds.max()]
+        return Wind(
+            float(unwaked.mean()), float(circular_mean(run["wind_direction"].values.ravel()))
+        )
+
+    def trim(self, **options: float) -> PowerTrim:
+        shared = self.settings.model_dump(include={"kp", "ki", "headroom", "hold", "speed_time"})
+        return PowerTrim(**shared, **options)
+
+    def sparing(self, gust_gain: float) -> dict[str, Any]:
+        """How an MPC spares the turbines: by their loads if those are measured, or by gusts."""
+        settings, plant = self.settings, self.plant()
+        measured = {plant.signal_of(port.name) for port in plant.outputs}
+        if settings.load_aware and measured >= READINGS.keys():
+            prices = LoadPrices(settings.tower_price, settings.shaft_price, settings.pitch_price)
+            return {"trim": self.trim(), "loads": prices}
+        return {"trim": self.trim(gust_gain=gust_gain)}
 
     def _greedy_span(self) -> tuple[float, float]:
         return self.start, self.start + self.duration + _GREEDY_DT

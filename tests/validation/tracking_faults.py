@@ -1,0 +1,51 @@
+"""Each default tracking loop on the field plant: with a slow link, with trips, and blind."""
+
+import numpy as np
+
+import wfcontrol as wfc
+from tests.validation.tables import in_parallel, print_table
+from tests.validation.trim import late_sensors
+from wfcontrol.experiments.requests.request import make_request
+
+LOOPS = {
+    **dict.fromkeys(["pi", "pi-gust", "pi-yaw", "mpc", "mpc-reserve"], "power-tracking"),
+    "nmpc": "frequency-regulation",
+}
+FAULTS = "none", "twice the delay", "a tenth trip", "a minute blind"
+START, END, RECOVERED, STOP = 150, 210, 240, 400  # s
+
+
+class Blackout(wfc.Block):
+    """Passes a plant's measurements on, but for one minute."""
+
+    def __init__(self, ports):
+        self.inputs = [port.like(f"sent_{port.name}") for port in ports]
+        self.outputs = [port.like(port.name, may_be_missing=True) for port in ports]
+
+    def output(self, state, inputs, time):
+        lost = np.nan if START <= time < END else 1.0
+        return {port.name: lost * inputs[f"sent_{port.name}"] for port in self.outputs}
+
+
+def errors(controller, fault, seed=1, **options):
+    """Per cent: the RMS error once the fault is 90 s old, and the largest from its start on."""
+    study = make_request(LOOPS[controller], {"rows": 5, "columns": 2, **options}).study
+    sensors = late_sensors(2 if fault == "twice the delay" else 1)
+    plant, others = wfc.TurbulentFarm.field(study.farm, study.wind, sensors=sensors), []
+    if fault == "a tenth trip":
+        others = [wfc.Step("online", START, np.ones(10), 1.0 * (np.arange(10) != 2))]
+    if fault == "a minute blind":
+        measured = [port for port in plant.outputs if not port.record_only]
+        plant = plant.renamed(**{port.name: f"sent_{port.name}" for port in measured})
+        others = [Blackout(measured)]
+    wanted = 0.75 * study.greedy_power(seed)
+    blocks = [wfc.Source("power_reference", wanted), plant, *others, *study.controller(controller)]
+    power = wfc.simulate(wfc.Diagram(blocks), STOP, seed, record=["true_power"])["true_power"]
+    error = 100 * (power.values.sum(axis=1) / wanted - 1)
+    return float(np.sqrt(np.mean(error[RECOVERED:] ** 2))), float(np.abs(error[START:]).max())
+
+
+if __name__ == "__main__":
+    found = iter(in_parallel(errors, [(name, fault) for name in LOOPS for fault in FAULTS]))
+    rows = [[name, *("{:.2f}, {:.1f}".format(*next(found)) for _ in FAULTS)] for name in LOOPS]
+    print_table("Error (%): RMS afterwards, and the largest", ["", *FAULTS], rows)
