@@ -31,6 +31,7 @@ _MOVE, _OFF_PITCH = 0.003, 0.1  # prices that keep the set-point and the pitch n
 _TORQUE_SPREAD, _TORQUE_RATE = 0.07, 0.007  # of the mean, and likewise per second
 # A damage-equivalent load of exponent 4 goes as spread^(3/4) x (spread of the rate)^(1/4).
 _LEVEL, _RATE = 0.75, 0.25
+_LARGEST_MOVE = 0.3  # of the share; the linear form holds no further
 _CHOICE_TIME, _REPLAY_TIME = 20.0, 60.0  # s
 _REFERENCE_TURBINE = DynamicTurbine()
 _, _PITCH, _TOWER, _SHAFT, _POWER = range(len(READINGS))
@@ -201,7 +202,8 @@ class LoadSharing(Block):
             self._change_laws(state, self._nearest(inputs["usual_wind_speed"], base))
         state.history.append((readings - state.usual, np.zeros(len(base))))
         state.x = state.laws.corrected(state.x, state.history[-1][0])
-        state.share = base + state.laws.move(state.x) + state.fading
+        most = _LARGEST_MOVE * base
+        state.share = base + np.clip(state.laws.move(state.x) + state.fading, -most, most)
         return state
 
     def _nearest(self, speed: Array, power: Array) -> Array:

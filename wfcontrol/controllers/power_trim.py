@@ -95,10 +95,7 @@ def trim_blocks(farm: Farm, trim: PowerTrim, expected_speed: str) -> list[Block]
 
 
 class Ceiling(Block):
-    """The highest set-point (W) that makes sense for each turbine, and the `safe_power` below it.
-
-    The two are the same for a turbine that does not tell its `available_power`.
-    """
+    """The highest set-point (W) that makes sense for each turbine, and its `safe_power`."""
 
     def __init__(self, farm: Farm, trim: PowerTrim) -> None:
         self.dt, self._farm, self._usable = trim.dt, farm, 1 - trim.headroom
@@ -121,6 +118,8 @@ class Ceiling(Block):
         tight = np.where(holds, (1 - inputs["held_back"]) * told, tight)
         ceiling = np.fmin(np.where(np.isnan(told), loose, tight), rated) * (inputs["online"] > 0.5)
         safe = np.where(told < rated, self._usable * np.fmin(told, by_wind), ceiling)
+        # Any lower, an anemometer's noise would pass into the set-points.
+        safe = np.where(np.isnan(told), np.fmin(by_wind, rated), safe)
         return {"ceiling": ceiling, "safe_power": np.minimum(safe, ceiling)}
 
     def linear_form(self, state: None, inputs: Signals, time: float) -> LinearModel:

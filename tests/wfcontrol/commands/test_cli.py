@@ -104,7 +104,7 @@ def test_results_are_never_overwritten(capsys):
 
 def test_a_run_that_stops_is_kept(monkeypatch, capsys):
     def broken(self, state, inputs, time):
-        return {"power_error": np.nan if time == 5 else 0}
+        return {"power_error": np.nan if time == 5 else 0, "power_target": 1e6}
 
     monkeypatch.setattr("wfcontrol.controllers.power_trim.PowerError.output", broken)
     assert main([*SMALL, *BRIEF, "--out", "out"]) == 1

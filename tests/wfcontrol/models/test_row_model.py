@@ -131,7 +131,7 @@ def test_a_power_fraction_is_a_share_of_what_each_turbine_could_give():
 
 def test_the_study(tmp_path, capsys):
     settings = [f"--set={each}" for each in ("rows=3", "members=50", "derate=0.12", "horizon=150")]
-    settings.append("--set=plant=turbulent")
+    settings += ["--set=plant=turbulent", "--set=power_noise=0.005", "--set=trend_time=3"]
     options = ["--seeds=1", "--duration=600", "--workers=1", f"--out={tmp_path}", "--json"]
     assert main(["run", "frequency-regulation", *options, *settings]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
