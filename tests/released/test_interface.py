@@ -33,7 +33,7 @@ CHANGED_DEFAULTS |= {
     f"{study}-steering --set {key}": "Tuned anew on the field plant"
     for study, keys in {
         "steady": ("hysteresis", "uncertainty", "yaw_limit"),
-        "dynamic": ("dead_band", "table_vanes", "tuned_limit"),
+        "dynamic": ("dead_band", "tuned_limit"),
     }.items()
     for key in keys
 }

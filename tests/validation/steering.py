@@ -74,9 +74,10 @@ def dynamic():
 
 
 def hkn():
-    files = {key: reference_file(f"hkn/{key}.csv") for key in ("layout", "wind")}
+    options = {key: reference_file(f"hkn/{key}.csv") for key in ("layout", "wind")}
+    options["table_vanes"] = "unwaked"
     names = ["greedy", "table-tuned", "table-learnt", "best", "oracle"]
-    compared("dynamic-steering", "Hollandse Kust Noord", names, "table-tuned", "best", **files)
+    compared("dynamic-steering", "Hollandse Kust Noord", names, "table-tuned", "best", **options)
 
 
 def after_faults(name, controller):

@@ -34,7 +34,7 @@ class DynamicSteeringSettings(SteeringSettings):
         130.0, ge=0, le=600, description="mpc-robust: how long a turn goes on (s)"
     )
     table_vanes: Literal["own", "all", "unwaked"] = Field(
-        "unwaked", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
+        "all", description="table-tuned: each turbine's own vane, or the mean of all or unwaked"
     )
     dead_band: float = Field(1.0, ge=0, description="table-tuned: dead band (deg)")
     vane_time: int = Field(30, ge=1, le=600, description="table-tuned: smoothing of the vanes (s)")
