@@ -15,9 +15,19 @@ from tests.released.contents import contents
 from tests.released.interface import STUDIES, command_line, commented_settings
 from tests.released.record import FOLDERS, HERE, SWEEP
 from wfcontrol.experiments.requests.request import make_request
+from wfcontrol.experiments.requests.study_choice import study_named
 from wfcontrol.experiments.storage.manifest import read_manifest
+from wfcontrol.studies.interface.study import bound_notes
 
 CONTENTS = json.loads((HERE / "contents.json").read_text(encoding="utf-8"))
+BUILT_IN = {
+    "power-tracking": "pi mpc pi-gust",
+    "wake-tracking": "open-loop hinf feedforward hinf-feedforward",
+    "steady-steering": "greedy table closed-loop",
+    "dynamic-steering": "greedy table-2 table-4 table-tuned "
+    "mpc-500 mpc-1000 mpc-shifted mpc-robust",
+    "frequency-regulation": "greedy pi mpc nmpc mpc-blind nmpc-blind",
+}
 OLD_GAINS = {"kp": 1.5, "ki": 0.5}
 # As in docs/upgrading.md.
 UPGRADE_STEPS = {
@@ -126,3 +136,15 @@ def test_a_study_file_is_read_with_every_setting_that_it_lists(study):
     request = make_request("all.yaml", {})
     assert request.controllers == yaml.safe_load(text)["controllers"]
     assert {key: getattr(request.study.settings, key) for key in settings} == settings
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_name_that_was_free_for_a_users_controller_still_is(study):
+    kind = study_named(study)
+    for name in {*kind.controllers, *kind.further_controllers} - set(BUILT_IN[study].split()):
+        mine = {"name": name, "block": lambda: wfc.Source("yaw", 0)}
+        made = make_request(study, {"controllers": [mine]}).study
+        assert made.diagram(name, 1).blocks[-1].name == "yaw_source"
+        assert not bound_notes(made, [name])
+        with pytest.raises(wfc.DataError, match="is taken"):
+            make_request(study, {"controllers": [mine, name]})

@@ -43,11 +43,12 @@ def serve(
     from wfcontrol.adapters.rosco_server import serve as answer
     from wfcontrol.experiments.requests.request import make_request
     from wfcontrol.experiments.results import unused
+    from wfcontrol.studies.interface.study import is_bound
 
     files = {"layout": layout, "turbine": turbine, "wind": wind, "reference": reference}
     given = options.study_options(changes, **files, controllers=controller, duration=duration)
     request = make_request(study, given)
-    real = [name for name in request.controllers if name not in request.study.bounds]
+    real = [name for name in request.controllers if not is_bound(request.study, name)]
     if not real:
         raise DataError(f"{controller} sees a simulated plant's truth, so it cannot be served")
     chosen = request.study

@@ -13,13 +13,22 @@ from wfcontrol.studies.interface.mistakes import check_name
 from wfcontrol.studies.interface.own import Own
 from wfcontrol.studies.interface.study import Study
 
+# Users' files may call their own controllers so, and must go on working. A built-in one that is
+# added to a released study belongs here.
+_NOT_RESERVED = {
+    *("best", "mpc-reserve", "oracle", "paper"),
+    *("pi-yaw", "robust", "scheduled", "table-learnt"),
+}
+
 
 def read_controllers(given: Any, study: type[Study]) -> tuple[list[str], dict[str, Own]]:
     """All their names in order, and those that are the user's own."""
     known = [*study.controllers, *study.further_controllers]
     names: list[str] = []
     own: dict[str, Own] = {}
-    for name, source in _entries(study.controllers if given is None else given):
+    entries = list(_entries(study.controllers if given is None else given))
+    taken = set(known) - _NOT_RESERVED | {name for name, source in entries if source is None}
+    for name, source in entries:
         if source is None and name not in known:
             hint = suggestion(name, known)
             if name.endswith(".py"):
@@ -27,7 +36,7 @@ def read_controllers(given: Any, study: type[Study]) -> tuple[list[str], dict[st
             raise DataError(f"The study {study.name} has no controller '{name}'. {hint}")
         if source is not None:
             check_name(name, "controller")
-            if name.lower() in map(str.lower, [*known, *own]):
+            if name.lower() in map(str.lower, [*taken, *own]):
                 raise DataError(
                     f"The name '{name}' is taken. Rename the class, or give it a name in a study "
                     "file: {name: mine, block: mine.py:Mine}"

@@ -163,12 +163,17 @@ def controller_blocks(study: Study, name: str) -> list[Block]:
     return as_blocks(study.controller(name), f"{study.name}.controller('{name}')")
 
 
+def is_bound(study: Study, controller: str) -> bool:
+    """A user's own controller is none, whatever its name."""
+    return controller in study.bounds and controller not in study.inputs.own
+
+
 def bound_notes(study: Study, controllers: Iterable[str]) -> list[str]:
     """A sentence for each of them that no farm could run."""
     return [
         f"{name} sees the truth: it is a bound, not a controller that a farm could run."
         for name in controllers
-        if name in study.bounds
+        if is_bound(study, name)
     ]
 
 

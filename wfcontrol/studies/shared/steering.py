@@ -27,7 +27,7 @@ from wfcontrol.plants.attachment import Attachment
 from wfcontrol.plants.farm_plant import FarmPlant
 from wfcontrol.studies.interface.inputs import Inputs
 from wfcontrol.studies.interface.settings import StudySettings
-from wfcontrol.studies.interface.study import Study
+from wfcontrol.studies.interface.study import Study, is_bound
 from wfcontrol.studies.scoring.metrics import Metric, detail
 from wfcontrol.studies.scoring.scores import rms
 from wfcontrol.studies.shared import steering_controllers as parts
@@ -180,7 +180,7 @@ class Steering(Study):
         return [*parts.oracle_estimator(self.farm, self.wake, dt, *known), planner]
 
     def diagram(self, controller: str, seed: int) -> Diagram:
-        if controller != ORACLE:
+        if not is_bound(self, controller):
             return super().diagram(controller, seed)
         *around, plant = self.surroundings(seed)
         return Diagram([*around, *self._revealing(plant), *self.controller(ORACLE)])
@@ -199,7 +199,7 @@ class Steering(Study):
 
     def scores(self, controller: str, run: Run) -> Mapping[str, float]:
         data = self.scored(run)
-        if "true_northing" not in data or controller == ORACLE:
+        if "true_northing" not in data or is_bound(self, controller):
             return {}
         learnt = data["northing_estimate"].values if "northing_estimate" in data else 0.0
         return {"northing_rms_deg": rms(data["true_northing"].values - learnt)}

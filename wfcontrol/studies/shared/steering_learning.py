@@ -33,7 +33,8 @@ def learning_sections(comparison: Comparison, table: str, ours: str) -> Iterator
     gains = {
         name: scores["energy_gain_pct"]
         for name, scores in comparison.scores.items()
-        if len(scores.get("energy_gain_pct", ())) == len(comparison.seeds)
+        if name not in comparison.study.inputs.own
+        and len(scores.get("energy_gain_pct", ())) == len(comparison.seeds)
     }
     if rows := split_rows(gains, table, ours):
         caption = (
