@@ -131,6 +131,7 @@ def test_a_failed_run_is_recorded_and_the_rest_go_on(tmp_path):
 def test_another_controller_or_farm_under_the_same_name_is_run_anew(tmp_path):
     def power(at, farm):
         options = {"controllers": [breaking(at)], "seeds": 1, "out": tmp_path, "duration": 9}
+        options["turbulence"] = 0  # In nine seconds a gust would outweigh the spacing.
         return wfc.compare("power-tracking", layout=farm, **options)["mean_power_w"].item()
 
     near, far = wfc.Farm.grid(2, 1, 4), wfc.Farm.grid(2, 1, 9)
