@@ -27,9 +27,10 @@ class Blackout(wfc.Block):
         return {port.name: lost * inputs[f"sent_{port.name}"] for port in self.outputs}
 
 
-def errors(controller, fault, seed=1, **options):
+def errors(controller, fault, seed=1):
     """Per cent: the RMS error once the fault is 90 s old, and the largest from its start on."""
-    study = make_request(LOOPS[controller], {"rows": 5, "columns": 2, **options}).study
+    options = {"rows": 5, "columns": 2} | ({"settle": 60} if controller == "nmpc" else {})
+    study = make_request(LOOPS[controller], options).study
     sensors = late_sensors(2 if fault == "twice the delay" else 1)
     plant, others = wfc.TurbulentFarm.field(study.farm, study.wind, sensors=sensors), []
     if fault == "a tenth trip":
