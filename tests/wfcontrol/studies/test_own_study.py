@@ -59,9 +59,9 @@ def test_the_manuals_study_is_short_and_its_commands_run(capsys):
     assert "A farm stays under the limit" in page
 
     brief = ["--set", "turbulence=0", "--duration", "20", "--seeds", "1", "--workers", "1"]
-    assert main(["run", "ExportLimit.yaml", *brief, "--json"]) == 0
+    assert main(["run", "ExportLimit.yaml", *brief, "--set", "limit=2e6", "--json"]) == 0
     scores = json.loads(capsys.readouterr().out)["controllers"]
-    assert scores["free"]["excess_w"] == pytest.approx(scores["free"]["mean_power_w"] - 2.4e6)
+    assert scores["free"]["excess_w"] == pytest.approx(scores["free"]["mean_power_w"] - 2e6)
     assert scores["equal"]["excess_w"] == 0
     assert "tracking_rms_pct" in scores["feedback"].keys() - scores["equal"].keys()
 
