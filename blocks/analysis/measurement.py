@@ -29,9 +29,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredResponse:
-    """What `measure_response` returns: `T` and its `coherence` at `frequencies` (rad/s).
+    """What `measure_response` returns.
 
     Coherence is 1 where every period gave the same answer; noise and nonlinearity lower it.
+
+    Attributes
+    ----------
+    frequencies
+        In rad/s.
+    T, coherence
+        The complex closed-loop response, and from 0 to 1, at each.
+    channel
+        The element of the wire that was excited.
     """
 
     frequencies: Array
@@ -95,6 +104,8 @@ def measure_response(
 
     Parameters
     ----------
+    diagram, seed
+        The closed loop, and the seed of both runs.
     signal, channel, into
         The wire and its element; `into` as for `Linearization.loop_at`.
     amplitude

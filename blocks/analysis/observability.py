@@ -146,7 +146,15 @@ def controllability(
     horizon_time: float | None = None,
     horizon_steps: int | None = None,
 ) -> StateRank:
-    """What some inputs can move of the state. The dual of `observability`."""
+    """What some inputs can move of the state. The dual of `observability`.
+
+    Parameters
+    ----------
+    system, horizon_time, horizon_steps, horizon
+        As for `observability`.
+    actuators
+        The names of the inputs; by default all.
+    """
     return _state_rank(
         _Pair(system, actuators, sensing=False), horizon, horizon_steps, horizon_time
     )

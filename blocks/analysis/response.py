@@ -36,6 +36,8 @@ class FrequencyResponse:
         In rad/s.
     values
         Complex, as (frequency, output, input).
+    transfer
+        The system that it is the response of.
     """
 
     frequencies: Array = field(repr=False)
@@ -246,7 +248,13 @@ def _swept(transfer: Transfer) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class GangOfFour:
-    """The four closed-loop responses, each a `FrequencyResponse`."""
+    """The four closed-loop responses, each a `FrequencyResponse`.
+
+    Attributes
+    ----------
+    S, T, KS, GS
+        As in `Loop`.
+    """
 
     S: FrequencyResponse
     T: FrequencyResponse
@@ -263,7 +271,13 @@ class GangOfFour:
 
 
 def gang_of_four(loop: Loop) -> GangOfFour:
-    """S, T, KS and the load sensitivity of a `Loop` that knows its command and measurement."""
+    """S, T, KS and the load sensitivity of a `Loop` that knows its command and measurement.
+
+    Parameters
+    ----------
+    loop
+        From `Loop(plant, controller)`, or `loop_at` with `command=` or `measurement=`.
+    """
     loop = as_loop(loop)
     return GangOfFour(*map(frequency_response, (loop.S, loop.T, loop.KS, loop.GS)))
 

@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Robustness(Tabular):
-    """What `robustness` returns: the `Margins` and the `Loop` of each member, by its name."""
+    """What `robustness` returns.
+
+    Attributes
+    ----------
+    margins, loops
+        The `Margins` and the `Loop` of each member, by its name.
+    """
 
     margins: Mapping[Any, Margins]
     loops: Mapping[Any, Loop] = field(repr=False)
@@ -61,6 +67,13 @@ class Robustness(Tabular):
 
 def robustness(family: Mapping[Hashable, Any], controller: Any = None) -> Robustness:
     """The margins over named loops; or over named plants, each under `controller`.
+
+    Parameters
+    ----------
+    family
+        Loops or plants, by name.
+    controller
+        For negative feedback, if the members are plants.
 
     Examples
     --------

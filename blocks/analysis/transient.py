@@ -25,10 +25,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class StepResponse:
-    """`values` as (time, output, input) at `times` (s), after a unit step of each input.
+    """What `step_response` returns: the answer to a unit step of each input.
 
     The times are evenly spaced, unless fast and slow modes lie too far apart for that, or there is
     a continuous dead time. The time of a jump behind a dead time comes twice.
+
+    Attributes
+    ----------
+    times
+        In seconds.
+    values
+        As (time, output, input).
+    inputs, outputs
+        Their names.
     """
 
     times: Array = field(repr=False)
@@ -99,7 +108,15 @@ def _one_path(system: Any) -> Transfer:
 
 @dataclass(frozen=True, eq=False)
 class PolesAndZeros:
-    """In z for a `discrete` system, otherwise in s (1/s)."""
+    """In z for a `discrete` system, otherwise in s (1/s).
+
+    Attributes
+    ----------
+    poles, zeros
+        Complex.
+    discrete
+        Whether the system is.
+    """
 
     poles: Array
     zeros: Array
@@ -122,6 +139,11 @@ class PolesAndZeros:
 
 def poles_and_zeros(system: Any) -> PolesAndZeros:
     """The poles and the transmission zeros, from state space. Several rates are lifted.
+
+    Parameters
+    ----------
+    system
+        A python-control system, a `LinearModel` or a `Transfer`.
 
     Examples
     --------

@@ -17,6 +17,11 @@ from blocks.support.numbers import Array
 class Stepper:
     """A run in progress, from `Diagram.start`, for callers that own the loop.
 
+    Parameters
+    ----------
+    program, settings, seed, record
+        What `Diagram.start` hands on. Call that to get one.
+
     Examples
     --------
     >>> from blocks import PID, Diagram

@@ -24,6 +24,15 @@ class Delay(Elementwise):
     it, which smooths the fastest changes. Below `dt`, the output then depends on the present input.
     For a continuous plant behind a dead time, `Linear(plant, dt=..., delay=...)` is exact.
 
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    delay, dt
+        In seconds.
+    initial
+        The output until the input arrives, in its unit.
+
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate

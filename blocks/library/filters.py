@@ -50,6 +50,17 @@ class LowPass(_Follower):
     It starts at `initial`, or else at the first sample. With `warm_up` it is the mean of all
     samples so far until these span the time constant, so that a noisy first one does not linger.
 
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    time_constant, dt
+        In seconds. `dt` is the sample period.
+    initial
+        The output before the first sample, in the signal's unit.
+    warm_up
+        Start as a running mean.
+
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate
@@ -90,7 +101,19 @@ class LowPass(_Follower):
 
 
 class RateLimit(_Follower):
-    """y follows u, but changes by at most `rate` per second. Its linear form is y = u."""
+    """y follows u, but changes by at most `rate` per second. Its linear form is y = u.
+
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    rate
+        In the signal's unit per second.
+    dt
+        Sample period (s).
+    initial
+        The output before the first sample, in the signal's unit.
+    """
 
     _in_c = in_c.rate_limit
 
@@ -158,6 +181,13 @@ class MovingAverage(_Average):
 
     `window` is another name for that time.
 
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    averaging_time, window, dt
+        In seconds. `dt` is the sample period.
+
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate
@@ -193,6 +223,13 @@ class IntervalMean(_Average):
     """The mean over each `averaging_time` (s), held until the next: the way into a slower block.
 
     `interval` is another name for that time.
+
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    averaging_time, interval, dt
+        In seconds. `dt` is the input's sample period.
 
     Examples
     --------

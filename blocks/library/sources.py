@@ -77,7 +77,17 @@ class Source(Block):
 
 
 class Step(Source):
-    """A source that goes from `before` to `after` at time `at` (s)."""
+    """A source that goes from `before` to `after` at time `at` (s).
+
+    Parameters
+    ----------
+    name, unit, compass, dt
+        As for `Source`.
+    at
+        In seconds.
+    before, after
+        In the signal's unit.
+    """
 
     _in_c = in_c.source
     _sampled = Source._sampled
@@ -104,6 +114,17 @@ class Noise(Block):
 
     x[k] = a x[k-1] + std sqrt(1 - a^2) n[k], with a = exp(-dt / correlation_time). Elements are
     independent. The size is by default that of the readers.
+
+    Parameters
+    ----------
+    name
+        The signal.
+    std
+        In its unit: a number, or one for each element.
+    dt, correlation_time
+        In seconds. A correlation time of 0 is white noise.
+    size, unit
+        Of the signal; by default those of its readers.
 
     Examples
     --------

@@ -20,6 +20,15 @@ from blocks.support.numbers import Array, bounds, common_size, vector
 class Gain(Block):
     """y = gain u, with a number, one number per element, or a matrix.
 
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    gain
+        In the output's unit over the input's.
+    unit
+        The output's; by default that of its readers.
+
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate
@@ -67,6 +76,11 @@ class Sum(Block):
 
     A compass angle plus a relative angle is a compass angle. The difference of two compass
     angles is the short way round.
+
+    Parameters
+    ----------
+    inputs, output
+        The names of the signals, which share one size and unit.
 
     Examples
     --------
@@ -126,7 +140,15 @@ class Sum(Block):
 
 
 class Saturation(Elementwise):
-    """y = u, kept between `lower` and `upper`. None leaves a side open."""
+    """y = u, kept between `lower` and `upper`. None leaves a side open.
+
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    lower, upper
+        In the signal's unit: numbers, or one for each element.
+    """
 
     _in_c = in_c.saturation
 
@@ -151,7 +173,15 @@ class Saturation(Elementwise):
 
 
 class DeadBand(Elementwise):
-    """y = 0 while abs(u) <= `width`; beyond that, u less the width, so that y does not jump."""
+    """y = 0 while abs(u) <= `width`; beyond that, u less the width, so that y does not jump.
+
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    width
+        Half the band, in the signal's unit: a number, or one for each element.
+    """
 
     _in_c = in_c.dead_band
 

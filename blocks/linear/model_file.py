@@ -52,7 +52,13 @@ def save_model(model: Any, path: Path, overwrite: bool) -> None:
 
 
 def load_model(path: str | PathLike[str]) -> LinearModel | control.StateSpace:
-    """What `export` wrote to a .nc file: a `LinearModel`, or a python-control state space."""
+    """What `export` wrote to a .nc file: a `LinearModel`, or a python-control state space.
+
+    Parameters
+    ----------
+    path
+        The file.
+    """
     data = FORMAT.load(path)
     try:
         about = json.loads(data.attrs["about"])

@@ -28,6 +28,15 @@ class Transfer:
 
     With several rates, the matrices cover one common `period` (s): B and C have a block for each
     sample of the inputs and the outputs in it. A `period` of 0 is continuous time.
+
+    Attributes
+    ----------
+    A, B, C, D
+        The state-space matrices, sparse.
+    period
+        In seconds.
+    inputs, outputs
+        The names of the channels.
     """
 
     A: sparse.csr_array

@@ -9,7 +9,13 @@ from blocks.support.numbers import Array
 
 
 def wrap_compass(angle: ArrayLike) -> Array:
-    """The same direction in [0, 360)."""
+    """The same direction in [0, 360).
+
+    Parameters
+    ----------
+    angle
+        In degrees.
+    """
     # The first remainder of a tiny negative angle rounds to 360.
     return np.asarray(angle, dtype=float) % 360.0 % 360.0
 
@@ -17,6 +23,13 @@ def wrap_compass(angle: ArrayLike) -> Array:
 def angle_difference(a: ArrayLike, b: ArrayLike) -> Array:
     """The shortest turn from `b` to `a`, in [-180, 180).
 
+    Parameters
+    ----------
+    a, b
+        In degrees.
+
+    Examples
+    --------
     >>> float(angle_difference(10, 350))
     20.0
     """
@@ -26,6 +39,15 @@ def angle_difference(a: ArrayLike, b: ArrayLike) -> Array:
 def circular_mean(angles: ArrayLike, axis: int | None = None) -> Array:
     """The direction of the mean unit vector. Skips NaN; all NaN gives NaN.
 
+    Parameters
+    ----------
+    angles
+        In degrees.
+    axis
+        To average along; by default all.
+
+    Examples
+    --------
     >>> float(circular_mean([350, 10]))
     0.0
     """

@@ -30,6 +30,8 @@ class SimulationError(DataError):
 
     Attributes
     ----------
+    message
+        The cause, in words.
     block, signal, time
         Where and when (s) it stopped. `signal` is None if the block itself raised.
     run : Run or None

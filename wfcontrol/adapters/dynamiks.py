@@ -32,6 +32,11 @@ class Dynamiks(FarmPlant):
     vortex deflects, and wider behind a rotor that stands in a wake. The turbines' curves, drives
     and sensors are ours. The flow steps every 3 s and is interpolated between. Gusts keep the size
     that they have at the start. It needs the extra `dynamiks`.
+
+    Parameters
+    ----------
+    farm, wind, dt, actuators, sensors, initial_heading
+        As for `TurbulentFarm`.
     """
 
     def __init__(

@@ -44,6 +44,10 @@ def serve(
 
     Parameters
     ----------
+    controller
+        One block, or several.
+    farm
+        The layout and its turbines.
     address
         The protocol has no authentication, so leave loopback only on a network that you trust.
     out

@@ -49,7 +49,7 @@ class PowerTrackingMPC(Diagram):
     ----------
     model
         The same predictor as the estimator's.
-    horizon_steps, horizon_time
+    horizon_steps, horizon_time, horizon
         The horizon, in the model's samples or in seconds. `horizon` is `horizon_steps`.
     move_weight
         The price of a relative change of power, against a relative departure of thrust.

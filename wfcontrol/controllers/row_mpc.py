@@ -32,6 +32,8 @@ class RowMPC(Diagram):
 
     Parameters
     ----------
+    model
+        The same `RowModel` as the estimator's.
     horizon_time, horizon_steps, horizon
         How far it looks ahead: in seconds, or in planned moves. `horizon` is the first.
     step_time, step

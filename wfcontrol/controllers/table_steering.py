@@ -27,6 +27,8 @@ class TableSteering(Block):
 
     Parameters
     ----------
+    farm
+        The layout and its turbines.
     table
         Without one, every turbine faces the wind: greedy control.
     dt

@@ -33,6 +33,13 @@ def wake_tracking_weights(
     default; also spelled `distance`) behind a rotor of this `diameter` (m), at a wind `speed`
     (m/s). The yaw is bounded by 0.5 rad/m, and rolls off from 0.01 and 0.1 rad/s.
 
+    Parameters
+    ----------
+    diameter, speed
+        Of the rotor (m), and of the wind (m/s).
+    distance_diameters, distance
+        Where the wake is measured, in rotor diameters.
+
     Examples
     --------
     >>> w_s, w_u = wake_tracking_weights(diameter=120, speed=8)
@@ -54,6 +61,15 @@ class YawCommand(Block):
     """Turns one turbine's `yaw` (deg) from a compass `axis` into the farm's `heading_setpoint`.
 
     The other turbines get no command (NaN), and so face the wind.
+
+    Parameters
+    ----------
+    farm
+        The layout and its turbines.
+    turbine
+        The index of the one that steers.
+    axis
+        The wind direction (deg) from which `yaw` counts.
     """
 
     def __init__(self, farm: Farm, turbine: int, axis: float) -> None:

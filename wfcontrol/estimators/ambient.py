@@ -47,6 +47,8 @@ class AmbientEstimator(Diagram):
 
     Parameters
     ----------
+    farm, wake
+        The layout with its turbines, and the model of their wakes.
     dt, measurement_dt
         The period (s) of the estimates, and that at which measurements are read.
     recovery

@@ -31,7 +31,17 @@ _NOTHING = 1e-8  # (m/s)^2
 
 @dataclass(frozen=True, repr=False)
 class AmbientObservability:
-    """`values` over `directions` (deg), from 0 (hidden) to 1 (this farm's best direction)."""
+    """`values` over `directions` (deg), from 0 (hidden) to 1 (this farm's best direction).
+
+    Attributes
+    ----------
+    directions
+        Of the wind (deg).
+    values
+        One for each direction.
+    unknown
+        What was to be estimated.
+    """
 
     directions: Array
     values: Array
@@ -72,6 +82,8 @@ def ambient_observability(
 
     Parameters
     ----------
+    farm, wake
+        The layout with its turbines, and the model of their wakes.
     unknown
         Any of "direction", "speed" and "turbulence".
     sensors

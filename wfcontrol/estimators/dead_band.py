@@ -17,6 +17,17 @@ class DirectionDeadBand(Elementwise):
     It also jumps once `integral_gain` (1/s) times the integral of the difference passes the
     limit, so that a small offset does not last. Missing samples are skipped.
 
+    Parameters
+    ----------
+    input, output
+        The names of the signals.
+    limit
+        The band's half width (deg).
+    integral_gain
+        In 1/s.
+    dt
+        Sample period (s).
+
     Examples
     --------
     >>> import wfcontrol as wfc

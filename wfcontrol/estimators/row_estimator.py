@@ -26,6 +26,8 @@ class RowEstimator(Diagram):
 
     Parameters
     ----------
+    model
+        The `RowModel` whose state is estimated.
     members, method
         See `EnsembleKalmanFilter`.
     deficit_noise, expansion_noise

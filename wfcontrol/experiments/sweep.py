@@ -42,6 +42,11 @@ def compare(
 ) -> xr.Dataset:
     """Run a study's controllers on the same seeds: a `sweep` over nothing else.
 
+    Parameters
+    ----------
+    study, out, workers, progress, **options
+        As for `sweep`.
+
     Examples
     --------
     >>> scores = compare("power-tracking", rows=2, columns=1, duration=60, seeds=2, workers=1)

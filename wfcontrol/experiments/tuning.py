@@ -44,6 +44,8 @@ def tune_study(
     vary
         The (lowest, highest) value of each setting; "NAME.ARGUMENT" for your own controller.
         The search starts from the present value, or the nearest one in range.
+    minimize, maximize, limits, seeds, judging_seeds, trials, workers, progress
+        As for `tune_by_simulation`.
     """
     start = make_request(study, options)
     metrics = all_metrics(start.study)

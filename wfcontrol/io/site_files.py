@@ -53,6 +53,15 @@ def read_farm(
     Columns headed latitude and longitude become metres east and north of the farm's middle.
     `turbine` takes the place of any that the file defines. Where neither does, it is "nrel_5mw".
     `options` say how to read the file, as for every reader.
+
+    Parameters
+    ----------
+    path
+        The file.
+    turbine
+        A `Turbine`, or the name of a built-in one.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     return farm_from(Path(path), turbine, "nrel_5mw", ReadingSettings.checked(options))
 
@@ -127,6 +136,15 @@ def read_turbine(
 
     Tables need the `diameter` (m), and a rotor table also the option `rated_power` (W). Between
     equal turbines the hub height does not matter; by default it is the diameter.
+
+    Parameters
+    ----------
+    path
+        The file.
+    diameter, hub_height
+        In metres.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     file, sizes = Path(path), {"diameter": diameter, "hub_height": hub_height}
     settings = ReadingSettings.checked({**options, **sizes})
@@ -167,6 +185,13 @@ def read_wind_rose(path: str | PathLike[str], **options: Any) -> WindRose:
     A table has direction, speed and frequency, as FLORIS's do; each sector's Weibull A and k; or
     wind over time, which is counted. The sectors stay as they are: see `WindRose.spread`. With the
     option `hub_height` (m), a file's own shear or levels give the wind at that height.
+
+    Parameters
+    ----------
+    path
+        The file.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     file, settings = Path(path), ReadingSettings.checked(options)
     if is_yaml(file):

@@ -42,6 +42,15 @@ def read_wind(path: str | PathLike[str], default: Wind | None = None, **options:
 
     Time counts from the first row. What the table lacks comes from `default`. `options` say how
     to read the file, as for every reader.
+
+    Parameters
+    ----------
+    path
+        The file.
+    default
+        The wind that supplies what the file lacks.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     file, usual = Path(path), default or Wind()
     if is_yaml(file):
@@ -72,6 +81,13 @@ def read_signal(path: str | PathLike[str], **options: Any) -> tuple[Array, Array
     """Times (s, from the first row) and values of a regulation signal between -1 and 1.
 
     The table has columns of time and signal or, as PJM's have, a column for each day.
+
+    Parameters
+    ----------
+    path
+        The file.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     column = {"signal": Column(("signal", "regd", "rega", "reference", "value"), q.FRACTION)}
     try:
@@ -94,6 +110,13 @@ def read_series(path: str | PathLike[str], **options: Any) -> xr.Dataset:
     """Every column of numbers as it stands, over `time` (s): for step tests and simulators' logs.
 
     A unit in a title or below it becomes the attribute `units`, and is not converted.
+
+    Parameters
+    ----------
+    path
+        The file.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     table = timed_table(path, {}, [], options, others=True)
     times, values, units = row_times(table, None, relative=True), dict[str, Array](), {}

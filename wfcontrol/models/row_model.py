@@ -35,6 +35,10 @@ class RowModel(Block):
 
     Parameters
     ----------
+    farm, wind
+        The rows are those of the wind's first direction.
+    dt
+        Sample period (s).
     expansion
         The growth k of each row's wake diameter, per rotor radius.
     actuators

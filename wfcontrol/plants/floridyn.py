@@ -52,6 +52,8 @@ class FLORIDyn(FarmPlant):
 
     Parameters
     ----------
+    farm, dt, actuators, sensors, initial_heading
+        As for `TurbulentFarm`.
     wind
         One `Wind`, which all points follow at once. Or one for each turbine, which its points
         carry along and weigh with their neighbours'; a turbine whose entry is None gets the wind

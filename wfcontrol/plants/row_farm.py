@@ -36,6 +36,13 @@ class RowFarm(FarmPlant):
 
     Its rows are those of the first wind direction. It has no gusts, and its wakes never turn.
 
+    Parameters
+    ----------
+    farm, wind, dt, actuators, sensors
+        As for `TurbulentFarm`.
+    expansion
+        As for `RowModel`.
+
     Examples
     --------
     >>> from blocks import simulate

@@ -36,6 +36,13 @@ class SteadyFarm(FarmPlant):
 
     It has the ports and the other arguments of `TurbulentFarm`. Its sensors are ideal by default.
 
+    Parameters
+    ----------
+    farm, wind, dt, actuators, sensors, initial_heading
+        As for `TurbulentFarm`.
+    wake
+        The steady model of the wakes.
+
     Examples
     --------
     >>> from blocks import simulate

@@ -115,6 +115,8 @@ def calibrate(
 
     Parameters
     ----------
+    wake
+        The model to start from.
     data
         `MeasuredFlow`, `MeasuredPower`, or several of them.
     coefficients

@@ -35,6 +35,15 @@ def replay(estimator: Block | Sequence[Block], data: xr.Dataset, *, progress: bo
     Each value is held until the next, and NaN is a missing measurement. Turbines are matched by
     name; with a farm whose turbines have none, in order. Heading and wind direction stand in for
     each other.
+
+    Parameters
+    ----------
+    estimator
+        One block, or several.
+    data
+        The measurements, over (time, turbine).
+    progress
+        Show it on standard error.
     """
     blocks = [estimator] if isinstance(estimator, Block) else list(estimator)
     ports = {block.signal_of(port.name): port for block in blocks for port in block.inputs}
@@ -78,6 +87,17 @@ def measured_power(
     partial load with every turbine reporting are used, and of those at `most` this many, evenly
     spread. The data are taken as they stand, as suits a simulator's log. For a real farm's, use
     `clean_scada`: then only the times at which every turbine runs normally or yawed are used.
+
+    Parameters
+    ----------
+    farm, wake
+        The layout with its turbines, and the model of their wakes.
+    data
+        From `read_scada`.
+    turbulence
+        The intensity to assume (a fraction).
+    most
+        The largest number of times to keep.
     """
     pointer = next((name for name in COMPASSES if name in data), None)
     if "power" not in data or pointer is None:

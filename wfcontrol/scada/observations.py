@@ -28,10 +28,14 @@ class MeasuredFlow:
 
     Parameters
     ----------
+    farm
+        The layout and its turbines.
     points, wind_speed
         (point, 3): x, y and height (m); and (condition, point) in m/s, where NaN is skipped.
     weights
         Of the squared errors. The paper's slices at 3, 5, 7 and 10 D have 1, 2, 2 and 1.
+    direction, speed, turbulence, yaw
+        The conditions, as for `GaussianWake.flow_at`: angles in degrees, speeds in m/s.
     """
 
     farm: Farm
@@ -61,6 +65,8 @@ class MeasuredPower:
 
     Parameters
     ----------
+    farm
+        The layout and its turbines.
     power
         (condition, turbine) in W, where NaN is skipped.
     baseline
@@ -68,6 +74,8 @@ class MeasuredPower:
         cancels the inflow's level and streaks.
     weights
         Of the squared errors.
+    direction, speed, turbulence, yaw, power_setpoint, online
+        The conditions, as for `GaussianWake.power`: angles in degrees, speeds in m/s.
     """
 
     farm: Farm

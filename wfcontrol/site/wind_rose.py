@@ -17,6 +17,8 @@ class WindRose:
 
     Parameters
     ----------
+    directions, speeds
+        The centres of the bins, in degrees and m/s.
     frequency
         (direction, speed), in any scale: it is normalised. By default all are equally likely.
     turbulence

@@ -21,6 +21,15 @@ class WakeFit:
     `depth`, `centre` and `width` have one element for each wake, from low y to high. `ok` is False
     for a wake that is lost in the scatter, off the line, too narrow or too wide to resolve, or
     on top of another; and for all, with NaN in their place, if there are too few points.
+
+    Attributes
+    ----------
+    free_speed, slope
+        The wind beside the wakes (m/s), and its change across the line (1/s).
+    depth, centre, width
+        In m/s, m and m.
+    ok
+        Whether each wake was found.
     """
 
     free_speed: float
@@ -33,6 +42,15 @@ class WakeFit:
 
 def fit_wakes(y: ArrayLike, speeds: ArrayLike, wakes: int = 1, *, slope: bool = False) -> WakeFit:
     """Fit by bounded least squares. NaN speeds are skipped. Raach's c3 is 2 width^2.
+
+    Parameters
+    ----------
+    y, speeds
+        Places across the wind (m), and the wind speed at each (m/s).
+    wakes
+        How many to look for.
+    slope
+        Let the free wind change along the line.
 
     Examples
     --------

@@ -144,6 +144,13 @@ class LQG(Diagram):
     It reads the measured outputs, the references and the disturbances, and emits the other inputs
     and `state_estimate`. Where an input that it sets feeds through to a measured output, it acts
     on the estimate from before that measurement.
+
+    Parameters
+    ----------
+    model, weights, integral, limits, dt, disturbances
+        As for `LQR`.
+    process_noise, measurement_noise, cross_covariance
+        As for `KalmanFilter`.
     """
 
     def __init__(

@@ -15,6 +15,13 @@ def sensitivity_weight(
 ) -> control.TransferFunction:
     """(s / peak + bandwidth) / (s + bandwidth steady_error), with the bandwidth in rad/s.
 
+    Parameters
+    ----------
+    bandwidth
+        In rad/s.
+    peak, steady_error
+        The largest gain of S at high frequencies, and at zero.
+
     Examples
     --------
     >>> float(sensitivity_weight(0.1).dcgain())
@@ -33,6 +40,15 @@ def roll_off_weight(
     """For KS or T: a `bound` that falls from `corner` (rad/s) on, by a factor `drop` in all.
 
     It falls by `order` x 20 dB per decade; pairs of poles and zeros have a damping of 0.7.
+
+    Parameters
+    ----------
+    bound
+        The largest gain at low frequencies, in the path's own units.
+    corner
+        In rad/s.
+    drop, order
+        By what factor the bound falls, and how steeply.
 
     Examples
     --------

@@ -41,6 +41,8 @@ class Tuning(Tabular):
 
     Attributes
     ----------
+    objectives, limits, judging_seeds
+        As they were asked for.
     values
         The tuned numbers by name. Of a trade-off, those that are best in the first objective.
     start, front

@@ -75,7 +75,15 @@ def tunables(subject: Any) -> dict[str, Tunable]:
 
 
 def with_values(subject: Any, values: Mapping[str, float]) -> Any:
-    """A block or diagram, built anew with a tuning's `values` for its `Tunable` numbers."""
+    """A block or diagram, built anew with a tuning's `values` for its `Tunable` numbers.
+
+    Parameters
+    ----------
+    subject
+        A block or a diagram.
+    values
+        By name, as a tuning gives them.
+    """
     found = tunables(subject)
     require_known(values, found, "The Tunable numbers")
     return _rebuilt(subject, {id(found[name]): value for name, value in values.items()})

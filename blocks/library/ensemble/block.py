@@ -24,7 +24,15 @@ from blocks.support.numbers import Array, count, positive, vector
 
 
 class Parameter(NamedTuple):
-    """An input to estimate: a first guess, its variance, and that added in each sample."""
+    """An input to estimate: a first guess, its variance, and that added in each sample.
+
+    Parameters
+    ----------
+    guess
+        In the input's unit.
+    variance, drift
+        In that unit squared: at the start, and added in each sample.
+    """
 
     guess: ArrayLike
     variance: ArrayLike
@@ -33,7 +41,13 @@ class Parameter(NamedTuple):
 
 class NoiseFactor(NamedTuple):
     """Correlated noise without its covariance: each column of `matrix` (state, source) is added
-    times a standard normal number."""
+    times a standard normal number.
+
+    Parameters
+    ----------
+    matrix
+        As (state, source), in the states' units.
+    """
 
     matrix: ArrayLike
 
@@ -46,6 +60,13 @@ class Localization(NamedTuple):
     """Where the states and the sensors are, as (element,) or (element, axis).
 
     A sensor corrects only the states within a few `length` of it. Parameters are everywhere.
+
+    Parameters
+    ----------
+    states, sensors
+        Their places, in any one unit of length.
+    length
+        In that unit.
     """
 
     states: ArrayLike

@@ -59,7 +59,7 @@ class MPC(Block):
     ----------
     model
         A python-control system or a `LinearModel`.
-    horizon_steps, horizon_time
+    horizon_steps, horizon_time, horizon
         The horizon, in samples or in seconds. `horizon` is `horizon_steps`.
     weights, move_weights
         A number, one per element, or a matrix. Inputs and outputs take `weights`.

@@ -50,9 +50,9 @@ class NonlinearMPC(Block):
         gradient, which is far faster than differences.
     output
         The manipulated signal.
-    horizon_steps, horizon_time
+    horizon_steps, horizon_time, horizon
         The horizon, in moves or in seconds. `horizon` is `horizon_steps`.
-    step_time, dt
+    step_time, step, dt
         The time (s) that each move lasts, by default `dt`, and the sample period (s). `step` is
         `step_time`.
     limits

@@ -18,6 +18,11 @@ class Plan:
     samples ahead, so row 0 of a state cannot be changed; the last row of an input repeats the
     one before.
 
+    Parameters
+    ----------
+    problem
+        The `MPC`'s own. A plan is handed to `customize`, not made by hand.
+
     Examples
     --------
     >>> import cvxpy as cp

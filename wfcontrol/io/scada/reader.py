@@ -55,6 +55,13 @@ def read_scada(
     that counts from the nacelle is made a compass direction. Missing values stay NaN unless `gaps`
     names a rule. `time` is in seconds from the first sample, and `date` gives its dates, in UTC
     where the zone is known.
+
+    Parameters
+    ----------
+    paths
+        One file, or several.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     listed = list(map(Path, [paths] if isinstance(paths, str | PathLike) else paths))
     if not listed:

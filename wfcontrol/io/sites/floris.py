@@ -55,6 +55,8 @@ class FlorisInput:
 
     Attributes
     ----------
+    farm
+        The layout and its turbines.
     wake
         None where the file chooses a model that `GaussianWake` does not have.
     conditions
@@ -83,6 +85,13 @@ def read_floris(path: str | PathLike[str], **options: Any) -> FlorisInput:
     """The farm, wake model and wind of a FLORIS 4 input file. What is left out gives a warning.
 
     The turbines' power curves are those in the file's air density.
+
+    Parameters
+    ----------
+    path
+        The file.
+    **options
+        How to read it, such as `units` or `columns`: see the manual's page on your own files.
     """
     file, settings = Path(path), ReadingSettings.checked(options)
     document = read_document(file, settings)

@@ -20,7 +20,17 @@ PJM_SHORTEST = 2 * _PJM_WINDOW
 
 @dataclass(frozen=True)
 class PJMScore:
-    """PJM's three scores of regulation, each from 0 to 1."""
+    """PJM's three scores of regulation, each from 0 to 1.
+
+    Attributes
+    ----------
+    accuracy
+        The correlation with the signal, at the best shift.
+    delay
+        How short that shift is.
+    precision
+        1 less the mean error over the mean signal, both absolute.
+    """
 
     accuracy: float
     delay: float
@@ -38,6 +48,13 @@ def pjm_score(signal: ArrayLike, response: ArrayLike, dt: float) -> PJMScore:
     Both are sampled every 10 s. Each five minutes of the signal are correlated with the response
     up to five minutes later, and the shift with the best sum of correlation (accuracy) and
     promptness (delay) counts. Precision is 1 - mean abs(error) / mean abs(signal).
+
+    Parameters
+    ----------
+    signal, response
+        Over time, in one and the same unit.
+    dt
+        Their sample period (s).
 
     Examples
     --------
@@ -85,6 +102,15 @@ def damage_equivalent_load(load: ArrayLike, dt: float, exponent: float = 4.0) ->
 
     (sum of count x range^exponent / duration)^(1 / exponent), over the rainflow cycles of ASTM
     E1049. `load` is (time,) or (time, turbine); the Woehler `exponent` is 4 for steel.
+
+    Parameters
+    ----------
+    load
+        As (time,) or (time, turbine), in any unit.
+    dt
+        Sample period (s).
+    exponent
+        Of the Woehler curve.
 
     Examples
     --------

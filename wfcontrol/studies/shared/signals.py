@@ -20,6 +20,15 @@ def regulation_signal(duration: float, seed: int = 0, *, slow: bool = False) -> 
     It is band-passed noise, so its energy balances out over some twenty minutes. The `slow`
     one is like RegA, and takes twice as long.
 
+    Parameters
+    ----------
+    duration
+        In seconds.
+    seed
+        Each gives another signal.
+    slow
+        Like RegA instead.
+
     Examples
     --------
     >>> times, signal = regulation_signal(2400)

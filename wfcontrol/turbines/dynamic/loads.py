@@ -35,12 +35,24 @@ def tower_del(run: Any, start_time: float = 0.0) -> Array:
 
 
 def shaft_del(run: Any, start_time: float = 0.0) -> Array:
-    """Each main shaft's damage-equivalent torque (N m). The arguments are `tower_del`'s."""
+    """Each main shaft's damage-equivalent torque (N m).
+
+    Parameters
+    ----------
+    run, start_time
+        As for `tower_del`.
+    """
     return _equivalent_load(*_added(run, "true_shaft_damage", start_time))
 
 
 def pitch_travel_deg(run: Any, start_time: float = 0.0) -> Array:
-    """How far each turbine's blades turned (deg). The arguments are `tower_del`'s."""
+    """How far each turbine's blades turned (deg).
+
+    Parameters
+    ----------
+    run, start_time
+        As for `tower_del`.
+    """
     return _added(run, "true_pitch_travel", start_time)[0]
 
 

@@ -17,6 +17,11 @@ class JensenWake(WakeModel):
     """Jensen's (1983) wake, whose radius grows by `expansion` metres per metre. It never turns.
 
     deficit = (1 - sqrt(1 - cT)) (rotor radius / wake radius)^2
+
+    Parameters
+    ----------
+    expansion
+        In metres of radius per metre downwind.
     """
 
     expansion: float = 0.05

@@ -26,7 +26,15 @@ _WIDEST_SECTOR = 5.0  # deg; a wake is about twice as wide
 
 @dataclass(frozen=True, repr=False)
 class AnnualEnergy:
-    """`energy` is (direction, speed, turbine) in Wh; `without_wakes` likewise, unyawed."""
+    """What `annual_energy` returns.
+
+    Attributes
+    ----------
+    rose
+        The wind that it holds for.
+    energy, without_wakes
+        As (direction, speed, turbine), in Wh. The second is unyawed.
+    """
 
     rose: WindRose
     energy: Array
@@ -63,6 +71,15 @@ def annual_energy(
     Wakes are judged at the rose's directions alone. That warns if its sectors are wider than
     5 degrees: `rose.spread()` is then the rose to give. Yaw does not restart a turbine that the
     wind has cut out.
+
+    Parameters
+    ----------
+    farm, wake
+        The layout with its turbines, and the model of their wakes.
+    rose
+        The wind over the year.
+    yaw
+        Misalignments (deg), or a table of them.
 
     Examples
     --------

@@ -38,6 +38,10 @@ def optimize_yaw(
 
     Parameters
     ----------
+    farm, wake
+        The layout with its turbines, and the model of their wakes.
+    direction, speed, turbulence, power_setpoint, online
+        The conditions, as for `GaussianWake.power`: angles in degrees, speeds in m/s.
     limit
         The largest misalignment either way (deg): a number, or one for each turbine. A tuple
         (lowest, highest) of those sets the two sides apart.
