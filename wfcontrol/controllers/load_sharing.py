@@ -126,7 +126,7 @@ def _law(model: LoadModel, prices: LoadPrices, dt: float) -> _Laws:
         (_OFF_PITCH, level[_PITCH] / max(at_rest[_PITCH], 1.0)),
         (_MOVE, np.eye(len(A) + 1)[-1] / scale[_POWER]),
     ]
-    W = sum(weight * np.outer(row, row) for weight, row in rows)
+    W = np.sum([weight * np.outer(row, row) for weight, row in rows], axis=0)
     K = solve_riccati(A, B, W[:-1, :-1], W[-1:, -1:], W[:-1, -1:])[1]
     return _Laws(A, B[:, 0], C, L, K[0])
 
@@ -135,7 +135,8 @@ def _law(model: LoadModel, prices: LoadPrices, dt: float) -> _Laws:
 def _laws(turbine: Turbine, prices: LoadPrices, dt: float) -> tuple[Array, _Laws]:
     """The wind speeds (m/s) of the grid, and a law for each of them and each of `_FRACTIONS`."""
     rated = turbine.speeds[np.argmax(turbine.powers >= 0.995 * turbine.rated_power)]
-    speeds = rated * _SPEEDS
+    running = turbine.speeds[turbine.powers > 0]
+    speeds = np.clip(rated * _SPEEDS, 1.1 * running[0], 0.9 * running[-1])
     powers = np.outer(turbine.available_power(speeds), _FRACTIONS).ravel()
     points = np.column_stack([np.repeat(speeds, len(_FRACTIONS)), powers])
     models = load_models(prices.actuators, turbine, points, round(prices.delay / dt), dt)
@@ -169,7 +170,8 @@ class LoadSharing(Block):
     def __init__(self, farm: Farm, prices: LoadPrices, dt: float) -> None:
         self.dt, self._farm = dt, farm
         found = {kind: _laws(kind, prices, dt) for kind in dict.fromkeys(farm.turbines)}
-        self._laws = _Laws(*map(np.concatenate, zip(*(v[1] for v in found.values()), strict=True)))
+        by_type = [laws for _, laws in found.values()]
+        self._laws = _Laws(*(np.concatenate(parts) for parts in zip(*by_type, strict=True)))
         self._speeds = np.array([found[kind][0] for kind in farm.turbines])
         self._first = np.array([list(found).index(kind) for kind in farm.turbines]) * len(_SPEEDS)
         self._weight = -math.expm1(-dt / MEMORY)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,8 @@ _EDDY_TIME, _ROTOR_TIME = 40.0, 2.0
 # Standard deviations: of the gusts and of what shakes the tower, over the wind; and of the
 # set-point's effect over the set-point, which stands for the moments at full power.
 _GUSTS, _SHAKING, _SHORTFALL = 0.07, 0.005, 0.005
+
+_Parts = tuple[Array, Array, Array, Array, Array]
 
 
 class LoadModel(NamedTuple):
@@ -62,7 +63,7 @@ def load_models(
     ]
 
 
-def _one(form: LinearModel, index: int, own: Array, place: Array) -> Sequence[Array]:
+def _one(form: LinearModel, index: int, own: Array, place: Array) -> _Parts:
     """A, B, C, D and the readings at rest of one turbine, from its wind and set-point."""
     columns = [form.columns[name].start + index for name in ("wind_speed", "power_setpoint")]
     rows = [form.rows[name].start + index for name in READINGS]

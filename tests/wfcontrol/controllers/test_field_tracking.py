@@ -143,9 +143,10 @@ def test_a_wrong_option_is_refused_by_name(options, cause):
         mpc(PAIR, wfc.Wind(), **options())
 
 
+@pytest.mark.filterwarnings("ignore:.*are estimated")
 @pytest.mark.parametrize("speed", [0, 11.4, 26])
 def test_loads_and_yaw_give_finite_commands_for_mixed_turbines_in_any_wind(speed):
-    farm, wind = wfc.Farm([0, 1200], [0, 0], ["nrel_5mw", "iea_15mw"]), wfc.Wind(speed)
+    farm, wind = wfc.Farm([0, 1200], [0, 0], ["vestas_v80", "iea_15mw"]), wfc.Wind(speed)
     found = run(farm, wind, 8e6, mpc(farm, wind, loads=wfc.LoadPrices(), yaw=wfc.YawReserve()), 65)
     assert ((found["power_setpoint"] >= 0) & (found["power_setpoint"] <= farm.rated_power)).all()
     assert not found["solver_status"].any()
