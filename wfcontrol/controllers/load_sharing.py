@@ -17,6 +17,7 @@ from blocks.linear.model import LinearModel
 from blocks.linear.riccati import solve_riccati
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
+from wfcontrol.controllers.power_trim import fill_level
 from wfcontrol.models.load_model import READINGS, LoadModel, load_models
 from wfcontrol.site.farm import Farm
 from wfcontrol.site.turbine import Turbine
@@ -181,6 +182,7 @@ class LoadSharing(Block):
             *(farm.port(name, unit) for name, unit in READINGS.items()),
             farm.port("power_setpoint", "W"),
             farm.port("usual_wind_speed", "m/s"),
+            farm.port("safe_power", "W"),
         ]
         now = [port.name for port in self.inputs if port.name != "power_setpoint"]
         self.outputs = [farm.port("load_share", "W", feedthrough=now)]
@@ -205,7 +207,8 @@ class LoadSharing(Block):
         state.history.append((readings - state.usual, np.zeros(len(base))))
         state.x = state.laws.corrected(state.x, state.history[-1][0])
         most = _LARGEST_MOVE * base
-        state.share = base + np.clip(state.laws.move(state.x) + state.fading, -most, most)
+        move = state.laws.move(state.x) + state.fading
+        state.share = base + np.clip(move / _scaling(base, inputs), -most, most)
         return state
 
     def _nearest(self, speed: Array, power: Array) -> Array:
@@ -244,14 +247,25 @@ class LoadSharing(Block):
         by_signal = np.arange(n * (count + 1)).reshape(n, -1).T.ravel()
         share, total = inputs["share"], max(inputs["share"].sum(), 1.0)
         by_share = inputs["power_target"] / total * (np.eye(n) - share[:, None] / total)
+        scaling = _scaling(share * inputs["power_target"] / total, inputs)
+        C, D = C / scaling, D / scaling
         return LinearModel.from_matrices(
             A,
             sparse.hstack([sparse.csr_array((A.shape[0], n + 1)), B[:, by_signal]]),
             C,
             sparse.hstack([by_share, share[:, None] / total, D[:, by_signal]]),
-            inputs=self.inputs[:-1],
+            inputs=self.inputs[:-2],
             outputs=self.outputs,
         )
+
+
+def _scaling(base: Array, inputs: Signals) -> float:
+    """By how much the dispatch raises the shares of turbines that are not full.
+
+    It would raise their moves as well, and a law that counts on its own moves would run away.
+    """
+    target = float(inputs["power_target"][0])
+    return max(fill_level(target, np.maximum(base, 1.0), inputs["safe_power"]), 1.0)
 
 
 def _closed(law: _Laws, weight: float) -> tuple[Array, Array, Array, Array]:

@@ -201,7 +201,7 @@ class Dispatch(Block):
         if demand > safe.sum():
             base, room = safe, inputs["ceiling"] - safe
             share = room + 1e-9
-        return base, share, room, _level(demand - base.sum(), share, room)
+        return base, share, room, fill_level(demand - base.sum(), share, room)
 
     def output(self, state: None, inputs: Signals, time: float) -> Outputs:
         base, share, room, level = self._tier(inputs)
@@ -220,7 +220,7 @@ class Dispatch(Block):
         return LinearModel.from_matrices(D=D, inputs=self.inputs[:2], outputs=self.outputs)
 
 
-def _level(demand: float, share: Array, ceiling: Array) -> float:
+def fill_level(demand: float, share: Array, ceiling: Array) -> float:
     """The factor at which min(factor x share, ceiling) adds up to the demand."""
     fills_at = ceiling / share
     order = np.argsort(fills_at)

@@ -45,6 +45,7 @@ def test_the_linear_form_of_load_sharing_is_what_it_does():
     block, rng = LoadSharing(PAIR, wfc.LoadPrices(), 1.0), np.random.default_rng(0)
     usual = {"share": [4e6, 1e6], "power_target": [5e6], "usual_wind_speed": [15, 8]}
     usual |= {name: [3, 2] for name in READINGS} | {"power_setpoint": [4e6, 1e6]}
+    usual["safe_power"] = [5e6, 5e6]
     usual = {name: np.array(value, float) for name, value in usual.items()}
     state = block.update(block.prepare(block.initial_state(rng), usual, 0), usual, 0)
     model = block.linear_form(state, usual, 0)
@@ -56,6 +57,12 @@ def test_the_linear_form_of_load_sharing_is_what_it_does():
         moved = block.output(state, given, time)["load_share"] - usual["share"]
         np.testing.assert_allclose(model.observe(x, u), moved, atol=2)
         x, state = model.next_state(x, u), block.update(state, given, time)
+
+
+def test_the_mpc_is_stable_while_most_turbines_are_full():
+    study = make_request("power-tracking", {"columns": 1}).study
+    loop = study.diagram("mpc", 1).linearize(seed=1, outputs=[])
+    assert np.abs(np.linalg.eigvals(loop.model.A.toarray())).max() < 1.001
 
 
 def test_above_rated_the_mpc_spares_the_towers_with_less_pitching():
