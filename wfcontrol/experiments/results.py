@@ -47,9 +47,10 @@ def run_into(
 ) -> Comparison:
     """Each run is stored as it finishes, and so is what there is of one that fails."""
 
-    def keep(controller: str, seed: int, run: Run) -> None:
-        run.save(_run_file(folder, controller, seed))
+    def keep(controller: str, seed: int, run: Run) -> Path:
+        run.save(path := _run_file(folder, controller, seed))
         progress.advance(f"{controller}, seed {seed}")
+        return path
 
     write_manifest(request, folder)
     try:

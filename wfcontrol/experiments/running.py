@@ -6,6 +6,7 @@ import pickle
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -44,23 +45,27 @@ def run_comparison(
     seeds: Sequence[int],
     *,
     workers: int | str | None = 1,
-    keep: Callable[[str, int, Run], None] | None = None,
+    keep: Callable[[str, int, Run], Path] | None = None,
 ) -> Comparison:
-    """Run each controller on each seed. `keep` gets every run as soon as it has finished."""
+    """Run each controller on each seed. `keep` stores each run as soon as it has finished.
+
+    Stored runs are read back once the workers are gone, which lowers the peak of memory.
+    """
     # The later controllers are the dearer ones, and workers are best used if those start first.
     jobs = [Job(study, name, seed) for seed in seeds for name in reversed(controllers)]
-    scores, runs = {}, {}
+    scores, runs, files = {}, {}, {}
     with Workers(workers) as pool:
         for index, outcome in finish(pool, jobs, lambda job: bool(keep) or job.seed == seeds[0]):
             _, name, seed = jobs[index]
             # A run is whole even if a mistake in its scoring stops the comparison.
             if keep and outcome.run and not isinstance(outcome.error, SimulationError):
-                keep(name, seed, outcome.run)
+                files[name, seed] = keep(name, seed, outcome.run)
             if outcome.error:
                 raise outcome.error
             scores[name, seed] = outcome.scores
-            if outcome.run and seed == seeds[0]:
+            if outcome.run and seed == seeds[0] and not keep:
                 runs[name] = outcome.run
+    runs |= {name: Run.load(file) for (name, seed), file in files.items() if seed == seeds[0]}
     return Comparison.of(study, controllers, seeds, scores, runs)
 
 

@@ -244,7 +244,7 @@ class MPC(Block):
         controls, shifts = plan or (np.vstack([state.controls[1:], state.controls[-1:]]), None)
         # The solver keeps limits to rounding only, and a shifted plan may not keep them.
         reach = state.previous - goals.largest_fall, state.previous + goals.largest_rise
-        controls[0] = controls[0].clip(*reach).clip(goals.lower, goals.upper)
+        controls[0] = _within(_within(controls[0], *reach), goals.lower, goals.upper)
         state.controls, u = controls, goals.model_inputs(controls, now.signals)
         kept = state.solver.problem.kept
         predicted = _bounded(now, u) if shifts is None else roll_out(now, u, kept, shifts)
@@ -259,7 +259,7 @@ class MPC(Block):
         goals, model, now = self._goals, state.model, self._situation(state, inputs)
         applied = np.concatenate([now.signals[f"{port.name}_applied"] for port in goals.controls])
         applied = np.where(np.isnan(applied), state.controls[0], applied)
-        state.previous = applied.clip(goals.lower, goals.upper)
+        state.previous = _within(applied, goals.lower, goals.upper)
         if self._measured:
             u = goals.model_inputs(applied, now.signals)[0]
             errors, y = np.full(len(model.y0), np.nan), model.observe(now.state, u)
@@ -312,6 +312,11 @@ class MPC(Block):
         for name, rows in plans.items():
             outputs[f"{name}_plan"] = wrapped(rows, name in goals.centres)
         return outputs | {name: outputs[f"{name}_plan"][0] for name in goals.control_slices}
+
+
+def _within(values: Array, lower: Array, upper: Array) -> Array:
+    """As `np.clip`, whose checks cost more than its work."""
+    return np.minimum(np.maximum(values, lower), upper)
 
 
 def _bounded(now: Situation, inputs: Array) -> dict[str, Array]:

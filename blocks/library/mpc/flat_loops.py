@@ -29,6 +29,10 @@ def add_product(entries: tuple, vector: Array, total: Array) -> None:
         total[rows[entry]] += values[entry] * vector[columns[entry]]
 
 
+def all_finite(arrays: list[Any]) -> bool:
+    return bool(np.isfinite(np.concatenate(arrays, axis=None)).all())
+
+
 def factorized(matrix: Any) -> Callable[[Array], Array]:
     """The function from b to x in `matrix` x = b. Raises RuntimeError if that is singular."""
     lu = splu(matrix)

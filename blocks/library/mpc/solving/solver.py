@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from blocks.library.mpc.flat_loops import all_finite
 from blocks.library.mpc.goals import Goals
 from blocks.library.mpc.plan import customized
 from blocks.library.mpc.prediction import Situation
@@ -50,7 +51,7 @@ class Solver:
         if now.model is not self.problem.model:
             self._take(now.model)
         self.problem.load(now)
-        if not all(np.isfinite(each.value).all() for each in self._parameters):
+        if not all_finite([each.value for each in self._parameters]):
             return SolverStatus.FAILED, None
         self._method = self._method or self._choose_method()
         status, unknowns = self._method()
