@@ -13,12 +13,10 @@ def readme_loop() -> None:
     """Of the README's own example, so that the two cannot drift apart."""
     names: dict = {}
     exec((_HERE.parent / "README.md").read_text().split("```python")[1].split("```")[0], names)
-    loop = names["loop"]
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     axes = figure.subplot_mosaic("dd;gp", height_ratios=[1, 1])
-    loop.plot(axes["d"])
-    opened = loop.linearize(at=120).loop_at("power_tracking_mpc.power_error")
-    wfc.frequency_response(opened.L).plot([axes["g"], axes["p"]])
+    names["loop"].plot(axes["d"])
+    wfc.frequency_response(names["opened"].L).plot([axes["g"], axes["p"]])
     axes["g"].set_xlabel("Frequency (rad/s)")
     figure.savefig(_HERE / "loop.png", dpi=110)
 
