@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,10 +83,21 @@ def loop_sections(checks: Mapping[str, LoopCheck], where: str) -> Iterator[Secti
     )
 
 
-def observability_section(results: Mapping[str, StateRank], caption: str) -> Section:
+def observability_section(
+    results: Mapping[str, StateRank],
+    caption: str,
+    unknown: Callable[[list[str]], str],
+    sensor: Callable[[str], str],
+) -> Section:
+    """`unknown` puts the names of hidden states in words, and `sensor` that of a signal or state."""
     figure = page_figure(3.2, width=7)
     ax = figure.subplots()
+    table = [["Sensors", "States that they reveal", "What stays unknown", "What would help most"]]
     for label, result in results.items():
         result.plot(ax, label=label, markersize=3)
-    table = [["Sensors", "Result"], *([label, str(each)] for label, each in results.items())]
+        advice = ["Nothing", "-"]
+        if not result.complete:
+            advice = [unknown(list(result.missed)), sensor(str(result.best_addition))]
+        table.append([label, f"{result.rank} of {result.order}", *advice])
+    caption += " The lower a point in the figure, the more the sensors' noise hides that part."
     return Section("Observability", caption, figure, table)

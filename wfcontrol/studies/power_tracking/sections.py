@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blocks.analysis.measurement import measure_response
-from blocks.analysis.observability import observability
 from blocks.diagram.diagram import Diagram
 from blocks.library.sources import Source
 from blocks.support.errors import DesignError
 from wfcontrol.models.flow_predictor import FlowPredictor
-from wfcontrol.report.loop_sections import LoopCheck, loop_sections, observability_section
+from wfcontrol.report.loop_sections import LoopCheck, loop_sections
 from wfcontrol.report.sections import Section, legend_on_top, page_figure
 from wfcontrol.site.compass import wind_axes
 from wfcontrol.studies.interface.comparison import Comparison
+from wfcontrol.studies.power_tracking.anemometers import anemometer_section
 from wfcontrol.studies.power_tracking.trade_off import strip_of, trade_off_section
 from wfcontrol.studies.scoring.scores import thrust_loads
 from wfcontrol.studies.shared.regulation_sections import tracking_figure
@@ -89,14 +89,7 @@ def analysis_sections(
         + f" It is that of {len(part.farm)} turbines in a strip along the wind."
         * (not whole),
     )
-    sources = set(model.delay_lines.pairs.source.tolist())
-    last = [f"wind_speed[{index}]" for index in range(len(farm)) if index not in sources]
-    sensors = {"every anemometer": None, "only those whose wake meets no rotor": last}
-    yield observability_section(
-        {label: observability(model, chosen) for label, chosen in sensors.items()},
-        "What wind speed sensors can see of the flow model. State u3_2 is the speed at the turbine "
-        "with index 3, two samples ahead.",
-    )
+    yield anemometer_section(model)
 
 
 def _fatigue_maps(comparison: Comparison) -> Figure:

@@ -69,9 +69,12 @@ def analysis_sections(
     checks = {name: _loop_check(study, name, each.loop, seed) for name, each in designs.items()}
     where = "The loop is opened at the yaw command, with the model of the plant that was simulated."
     yield from loop_sections(checks, where)
-    caption = "What the lidar can see of the nominal model's state, which holds the wake in flight."
-    sampled = nominal.sampled(study.settings.period)
-    yield observability_section({"wake position": observability(sampled)}, caption)
+    yield observability_section(
+        {"The lidar": observability(nominal.sampled(study.settings.period))},
+        "The nominal model's states are the wake's positions on its way from the rotor.",
+        lambda states: "Part of the wake on its way to the lidar's range",
+        lambda state: "A range nearer to the rotor",
+    )
 
 
 def _models_section(models: Mapping[str, Identification]) -> Section:
