@@ -80,21 +80,28 @@ def hkn():
     compared("dynamic-steering", "Hollandse Kust Noord", names, "table-tuned", "best", **options)
 
 
-def after_faults(name, controller):
+def after_faults(name, controller, seed):
+    """The largest misalignment, and the travel in 500 s before and after the outage (deg)."""
     study = study_of(name, (("duration", 1200),))
     loop, running = with_faults(study, controller, trip=300, outage=600)
-    data = wfc.simulate(loop, 1200, seed=1).dataset
+    data = wfc.simulate(loop, 1200, seed).dataset
     yaw = np.abs(wfc.angle_difference(data["true_free_direction"], data["true_heading"]))
     travels = [yaw_travel(data.sel(time=slice(t, t + 500))).sum() for t in (100, 700)]
-    return [name, controller, float(yaw[:, running].max()), *map(round, travels)]
+    return float(yaw[:, running].max()), *travels
 
 
-def faults():
+def faults(seeds=range(21, 31)):
     studies = [study_of(name) for name in ("steady-steering", "dynamic-steering")]
-    jobs = [(s.name, c) for s in studies for c in s.controllers if c not in s.bounds]
-    header = ["", "", "Largest misalignment (deg)", "Travel before the outage (deg)", "After it"]
+    loops = [(s.name, c) for s in studies for c in s.controllers if c not in s.bounds]
+    found = in_parallel(after_faults, [(*loop, seed) for loop in loops for seed in seeds])
+    columns = np.reshape(found, (len(loops), len(seeds), 3)).transpose(0, 2, 1)
+    rows = [
+        [*loop, yaw.max(), before.mean(), Estimate.of(after - before).text(0)]
+        for loop, (yaw, before, after) in zip(loops, columns, strict=True)
+    ]
+    header = ["", "", "Largest misalignment (deg)", "Travel before the outage (deg)", "More after"]
     title = "Twice the delays, a trip at 300 s and no measurements from 600 to 660 s"
-    print_table(title, header, in_parallel(after_faults, jobs))
+    print_table(title, header, rows, 0)
 
 
 if __name__ == "__main__":

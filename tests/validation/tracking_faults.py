@@ -3,6 +3,7 @@
 import numpy as np
 
 import wfcontrol as wfc
+from blocks.design.tuning.confidence import Estimate
 from tests.validation.tables import in_parallel, print_table
 from tests.validation.trim import late_sensors
 from wfcontrol.experiments.requests.request import make_request
@@ -12,6 +13,7 @@ LOOPS = {
     "nmpc": "frequency-regulation",
 }
 FAULTS = "none", "twice the delay", "a tenth trip", "a minute blind"
+SEEDS = range(21, 31)
 START, END, RECOVERED, STOP = 150, 210, 240, 400  # s
 
 
@@ -46,7 +48,18 @@ def errors(controller, fault, seed=1):
     return float(np.sqrt(np.mean(error[RECOVERED:] ** 2))), float(np.abs(error[START:]).max())
 
 
+def cell(runs):
+    rms, largest = np.transpose(runs)
+    return f"{Estimate.of(rms).text(2)} ({largest.max():.1f})"
+
+
 if __name__ == "__main__":
-    found = iter(in_parallel(errors, [(name, fault) for name in LOOPS for fault in FAULTS]))
-    rows = [[name, *("{:.2f}, {:.1f}".format(*next(found)) for _ in FAULTS)] for name in LOOPS]
-    print_table("Error (%): RMS afterwards, and the largest", ["", *FAULTS], rows)
+    jobs = [(name, fault, seed) for name in LOOPS for fault in FAULTS for seed in SEEDS]
+    found = np.reshape(in_parallel(errors, jobs), (len(LOOPS), len(FAULTS), len(SEEDS), 2))
+    rows = [[name, *map(cell, runs)] for name, runs in zip(LOOPS, found, strict=True)]
+    print_table("Error (%): RMS afterwards, and the largest on any seed", ["", *FAULTS], rows)
+    rows = [
+        [name, *(Estimate.of(each[:, 0] - runs[0, :, 0]).text(2) for each in runs[1:])]
+        for name, runs in zip(LOOPS, found, strict=True)
+    ]
+    print_table("RMS less that without a fault, paired by seed", ["", *FAULTS[1:]], rows)

@@ -14,6 +14,7 @@ from wfcontrol.studies.interface.one_run import run_once, score
 from wfcontrol.studies.wake_tracking.yaw_steps import yaw_step_model
 
 SEEDS, TUNING_SEEDS = range(1, 11), range(101, 106)
+FAULTS = "none", "late link", "no lidar", "trip"
 LINK = 2.0  # s, there and back
 
 
@@ -78,22 +79,21 @@ def faults():
         print(name, "stable" if family.stable else "UNSTABLE", family.worst)
 
     rows = []
-    for name, fault in product(("hinf", "robust"), ("none", "late link", "no lidar")):
-        runs = [with_fault(study, name, fault, seed) for seed in SEEDS[:3]]
-        errors = [np.sqrt((run["wake_position"][900:] ** 2).mean()) for run in runs]
+    for name in ("hinf", "robust"):
+        runs = {f: [with_fault(study, name, f, seed) for seed in range(21, 31)] for f in FAULTS}
+        errors = {
+            fault: np.array([np.sqrt((run["wake_position"][900:] ** 2).mean()) for run in found])
+            for fault, found in runs.items()
+        }
+        usual = errors.pop("none")
         rows.append(
-            [
-                name,
-                fault,
-                float(np.mean(errors)),
-                float(np.mean([abs(np.diff(r["yaw"])).sum() for r in runs])),
-            ]
+            [name, usual.mean(), *(Estimate.of(e - usual).text(2) for e in errors.values())]
         )
-    print_table("Seeds 1 to 3", ["", "Fault", "RMS from 900 s (m)", "Travel (deg)"], rows, digits=2)
+    print_table("RMS from 900 s (m), and what each fault adds", ["", *FAULTS], rows)
 
 
 def with_fault(study, controller, fault, seed, duration=1500, gap=(500, 560)):
-    """The link twice as late, or no measurement of the wake for a minute."""
+    """The link twice as late, no lidar during `gap`, or a stop from 200 s to the end of `gap`."""
 
     @wfc.block(wfc.Port("seen", unit="m", may_be_missing=True), dt=1)
     def lidar_link(wake_position, time):
@@ -104,7 +104,13 @@ def with_fault(study, controller, fault, seed, duration=1500, gap=(500, 560)):
     feedback.append(last)
     if fault == "late link":
         feedback[-1:] = last.renamed(yaw="sent"), wfc.Delay("sent", "yaw", LINK, dt=1)
-    diagram = wfc.Diagram([*study.surroundings(seed), lidar_link, *feedback])
+    reference, farm = study.surroundings(seed)
+    if fault == "trip":
+        running = np.ones(len(study.farm))
+        others = running * (np.arange(len(running)) != study.turbine)
+        online = wfc.Source("online", {0: running, 200: others, gap[1]: running}, hold=True)
+        farm = wfc.Diagram([online, *farm.blocks], inputs=["yaw"], name=farm.name)
+    diagram = wfc.Diagram([reference, farm, lidar_link, *feedback])
     return wfc.simulate(diagram, duration, seed, record=["wake_position", "yaw"])
 
 
