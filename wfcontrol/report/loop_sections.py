@@ -89,7 +89,7 @@ def observability_section(
     unknown: Callable[[list[str]], str],
     sensor: Callable[[str], str],
 ) -> Section:
-    """`unknown` puts the names of hidden states in words, and `sensor` that of a signal or state."""
+    """`unknown` puts hidden states in words, and `sensor` the signal or state to measure."""
     figure = page_figure(3.2, width=7)
     ax = figure.subplots()
     table = [["Sensors", "States that they reveal", "What stays unknown", "What would help most"]]
