@@ -37,6 +37,10 @@ class Dynamiks(FarmPlant):
     ----------
     farm, wind, dt, actuators, sensors, initial_heading
         As for `TurbulentFarm`.
+
+    Examples
+    --------
+    See docs/outside-simulators.md.
     """
 
     def __init__(

@@ -66,6 +66,10 @@ def serve(
     rosco
         The turbines' version, "2.9" or "2.10". 2.9 takes no power commands, and a reply that is
         meant for 2.10 overruns its memory.
+
+    Examples
+    --------
+    See docs/outside-simulators.md.
     """
     blocks = [controller] if isinstance(controller, Block) else controller
     turbines, timeout = (

@@ -46,6 +46,15 @@ class PowerTrim:
     hold
         The share of its `available_power` that a turbine below rated keeps even when the farm falls
         short. That pays only where weaker wakes give back more, as along a long row.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm = wfc.Farm.grid(2, 1)
+    >>> gentle = wfc.PowerTrackingPI(farm, trim=PowerTrim(kp=0.1, ki=0.05))
+    >>> blocks = [wfc.Source("power_reference", 1.5e6), gentle, wfc.SteadyFarm(farm, wfc.Wind(8))]
+    >>> round(float(wfc.simulate(wfc.Diagram(blocks), duration=90)["power"][-1].sum()) / 1e6, 2)
+    1.5
     """
 
     kp: float = 0.3

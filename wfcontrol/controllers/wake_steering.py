@@ -70,6 +70,14 @@ class YawCommand(Block):
         The index of the one that steers.
     axis
         The wind direction (deg) from which `yaw` counts.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> command = YawCommand(wfc.Farm([0, 630], [0, 0]), turbine=0, axis=270)
+    >>> run = wfc.simulate(wfc.Diagram([wfc.Source("yaw", 20.0), command], dt=1), duration=0)
+    >>> run["heading_setpoint"].values
+    array([[250.,  nan]])
     """
 
     def __init__(self, farm: Farm, turbine: int, axis: float) -> None:

@@ -41,6 +41,10 @@ class AmbientObservability:
         One for each direction.
     unknown
         What was to be estimated.
+
+    Examples
+    --------
+    See `ambient_observability`.
     """
 
     directions: Array

@@ -42,6 +42,15 @@ class FLORIDynNoise:
         Of the localisation (diameters).
     initial_speed, initial_direction
         Of the first guess (m/s, deg).
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, noise = wfc.Farm([0, 900], [0, 0]), FLORIDynNoise(vane=4, farm_direction=1)
+    >>> observer = wfc.FLORIDynEstimator(wfc.FLORIDyn(farm, wfc.Wind(8, 270)), 20, noise=noise)
+    >>> run = wfc.simulate(wfc.Diagram([wfc.FLORIDyn(farm, wfc.Wind(9, 275)), observer]), 120)
+    >>> run["speed_estimate"][-1].values.round()
+    array([9., 9.])
     """
 
     speed: float = 0.1991

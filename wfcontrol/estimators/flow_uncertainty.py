@@ -35,6 +35,16 @@ class FlowNoise:
         The drift of each turbine's lasting model error; 0 leaves that error out, like the paper.
     sensor
         The error of a mean wind speed measurement, with the gusts that go no further.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> noise = FlowNoise(sensor=0.4 / 8)  # means that err by 0.4 m/s in a wind of 8 m/s
+    >>> farm = wfc.Farm.grid(2, 1)
+    >>> estimator = wfc.FlowEstimator(wfc.FlowPredictor(farm, wfc.Wind(8)), noise=noise)
+    >>> run = wfc.simulate(wfc.Diagram([wfc.TurbulentFarm(farm, wfc.Wind(9)), estimator]), 120)
+    >>> round(float(run["available_power_forecast"][-1, 0, 0]) / 1e6, 1)  # the front turbine's
+    2.6
     """
 
     gust: float = 0.03

@@ -95,6 +95,31 @@ def sweep(
         Each metric over (settings, controller, seed); its mean over the seeds as `METRIC_mean`,
         with the 95 % interval `METRIC_low` to `METRIC_high`; and with `out`, each run's `file`.
         A run that fails gives a warning, its `error`, and NaN for its metrics and their means.
+
+    Notes
+    -----
+    A stored run is named after all that made it: the settings, seed and inputs; your code, with the
+    objects, modules, files and environment variables that it reaches; wfcontrol's source; the
+    versions of Python and the numerical libraries; and when other packages that you use were
+    installed. If any of that changes, it runs anew and the earlier files stay. A failed run is
+    tried again.
+
+    - Not seen is a file that a block first opens during the run, under a name that it computes.
+      Read it when the block is built, or pass its name as an argument. Nor is a change that a
+      script makes to a library in memory.
+    - Code that holds something which cannot be compared, such as a generator, gets a warning and
+      always runs anew.
+    - Editing one of your modules during a sweep stops it, with the runs so far stored. Between
+      calls, an import path follows edits; what you import yourself changes when you reload it.
+
+    Each job gets one thread. A cluster needs the extra `dask`. Its workers need the same wfcontrol,
+    and your own files at the same paths, but no shared folder. They take over from one that dies;
+    one that hangs counts until Dask drops it, by default after 5 minutes. A lost scheduler, or 20 s
+    without any worker, ends the sweep within 25 s, with every finished run stored.
+
+    Examples
+    --------
+    See docs/studies.md.
     """
     axes = {key: _axis(key, values, options) for key, values in over.items()}
     if math.prod(map(len, axes.values())) > _MOST_RUNS:

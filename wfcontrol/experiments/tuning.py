@@ -46,6 +46,10 @@ def tune_study(
         The search starts from the present value, or the nearest one in range.
     minimize, maximize, limits, seeds, judging_seeds, trials, workers, progress
         As for `tune_by_simulation`.
+
+    Examples
+    --------
+    See tutorials/8_your_own_farm.py.
     """
     start = make_request(study, options)
     metrics = all_metrics(start.study)

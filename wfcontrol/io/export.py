@@ -58,6 +58,17 @@ def export(
         Of a unit: "c", or "python", whose host needs Python and wfcontrol. By default C, if every
         block has that form.
 
+    Notes
+    -----
+    A run's table has a row for each time and titles like `power[T1] (W)`, which `read_scada` reads.
+    A yaw table's has the columns of FLORIS's optimisers. In CSV, text that starts with =, +, - or @
+    gets an apostrophe before it, so that a spreadsheet does not run it; our readers take that off
+    again.
+
+    A .mat file holds `A`, `B`, `C`, `D`, `Ts`, `InputDelay` and the signals' names. It is checked
+    with SciPy, not MATLAB. An identified model with a delay goes to .nc sampled at its data's
+    period.
+
     Examples
     --------
     >>> import tempfile

@@ -61,7 +61,27 @@ def read_farm(
     turbine
         A `Turbine`, or the name of a built-in one.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    Latitude and longitude (WGS 84) are projected so that y is true north. Where a table has x and y
+    too, those are taken. A column `type` names a built-in turbine.
+
+    Of a windIO plant, the layouts, types and identifiers are used, also from `!include`; ground
+    heights, cables and the choice of wake model are not. Its `crs` is projected anew if it
+    stretches the farm by 0.5 % or turns it by 5 degrees. Of several layouts the first is read,
+    unless `windio_layout` says otherwise.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "name,x (km),y (km)\\nA1,0,0\\nA2,0.65,0.02"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     farm = read_farm(path)
+    >>> farm.x, farm.y
+    (array([  0., 650.]), array([ 0., 20.]))
     """
     return farm_from(Path(path), turbine, "nrel_5mw", ReadingSettings.checked(options))
 
@@ -144,7 +164,27 @@ def read_turbine(
     diameter, hub_height
         In metres.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    - windIO: a power curve; a Cp curve with its efficiency, up to the rated power; or rated values
+      alone, with Task 37's cubic. Cut-in and cut-out bound each. Thrust at standstill and the
+      tip-speed ratio are not used.
+    - WAsP (.wtg): it runs from cut-in to cut-out, with no hysteresis and no thrust at standstill.
+      The first table nearest 1.225 kg/m^3 is read, unless `wtg_table` names another.
+    - ROSCO: it runs at its peak Cp up to `rated_power`, and then pitches at constant rotor speed,
+      with an efficiency of 0.944. It has no peak shaving and no least rotor speed.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "wind_speed,power (kW),ct\\n4,70,0.8\\n8,700,0.8\\n13,2000,0.4\\n25,2000,0.05"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     turbine = read_turbine(path, diameter=80)
+    >>> float(turbine.available_power(6))
+    385000.0
     """
     file, sizes = Path(path), {"diameter": diameter, "hub_height": hub_height}
     settings = ReadingSettings.checked({**options, **sizes})
@@ -191,7 +231,30 @@ def read_wind_rose(path: str | PathLike[str], **options: Any) -> WindRose:
     path
         The file.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    Wind over time is counted in sectors of 5 degrees and classes of 1 m/s. A rose that states no
+    turbulence gets 0.06.
+
+    WAsP's observed climates (.tab, .owc, .omwc) stay at their mast's height. An atlas (.lib) is
+    read at `atlas_roughness` (m) and interpolated in the logarithm of the height; it knows no
+    terrain.
+
+    Of a windIO resource, the level nearest the hub is read, and the shear takes its speeds there.
+    Air density, stability and roughness are not modelled, and wind that varies over the site is
+    refused.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "direction,speed,frequency (%)\\n90,8,25\\n270,8,75"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     rose = read_wind_rose(path)
+    >>> rose.directions, rose.frequency[:, 0]
+    (array([ 90., 270.]), array([0.25, 0.75]))
     """
     file, settings = Path(path), ReadingSettings.checked(options)
     if is_yaml(file):

@@ -50,7 +50,23 @@ def read_wind(path: str | PathLike[str], default: Wind | None = None, **options:
     default
         The wind that supplies what the file lacks.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    Of a mast's or a lidar's heights, the highest anemometer and the vane nearest to it are taken to
+    be at the hub. Rows are sorted by time. Where nearly all steps are equal, a longer one is a gap,
+    which a straight line bridges unless `gaps` is "hold". Directions interpolate across north.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "time (min),speed,direction\\n0,8,350\\n10,10,10"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     wind = read_wind(path)
+    >>> wind.at(300)
+    Conditions(speed=9.0, direction=0.0, turbulence=0.06)
     """
     file, usual = Path(path), default or Wind()
     if is_yaml(file):
@@ -87,7 +103,17 @@ def read_signal(path: str | PathLike[str], **options: Any) -> tuple[Array, Array
     path
         The file.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "time,signal (%)\\n0,0\\n2,50\\n4,-25"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     times, values = read_signal(path)
+    >>> times, values
+    (array([0., 2., 4.]), array([ 0.  ,  0.5 , -0.25]))
     """
     column = {"signal": Column(("signal", "regd", "rega", "reference", "value"), q.FRACTION)}
     try:
@@ -116,7 +142,17 @@ def read_series(path: str | PathLike[str], **options: Any) -> xr.Dataset:
     path
         The file.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "time,yaw (deg),wake (m)\\n0,0,0\\n10,20,0\\n20,20,-31"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     series = read_series(path)
+    >>> series["wake"].values, series["wake"].attrs["units"]
+    (array([  0.,   0., -31.]), 'm')
     """
     table = timed_table(path, {}, [], options, others=True)
     times, values, units = row_times(table, None, relative=True), dict[str, Array](), {}

@@ -29,7 +29,7 @@ class Sensor:
     noise, relative_noise
         Standard deviation of each sample: in the signal's unit, and as a fraction of it.
     bias
-        A constant error: a number, or one for each turbine.
+        A constant error, in the signal's unit like those below: a number, or one for each turbine.
     bias_spread
         Standard deviation of a further constant error, drawn for each turbine and run.
     dropout
@@ -46,6 +46,14 @@ class Sensor:
         mean, which has less noise. By default there is one reading for each sample.
     delay
         How late (s) a reading arrives. Both times are rounded to whole samples of the plant.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> sensors = wfc.Sensors(wind_direction=Sensor(bias=4))
+    >>> plant = wfc.SteadyFarm(wfc.Farm([0], [0]), wfc.Wind(8, 270), sensors=sensors)
+    >>> wfc.simulate(plant, duration=0)["wind_direction"].item()
+    274.0
     """
 
     noise: float = 0.0
@@ -93,6 +101,18 @@ class Sensors:
     command_delay
         How late (s) every command arrives, rounded to whole samples of the plant.
 
+    Notes
+    -----
+    The default noise is assumed: 0.25 m/s, 2 degrees, and 2 % of the thrust. With misalignment g,
+    and the thrust coefficient short of the turbine's curve by dCt, the readings are::
+
+        heading        = true heading + north
+        wind_direction = true direction + north + (vane_gain - 1) sin g + errors
+        wind_speed     = true speed (1 + rotor_shadow dCt) + errors
+        errors         = bias + drift + point error + noise
+
+    A reading then may drop out, is held for its `period`, and arrives after its `delay`.
+
     Examples
     --------
     >>> poor_vanes = Sensors(wind_direction=Sensor(noise=3, bias_spread=2, dropout=0.05))
@@ -135,7 +155,22 @@ class Sensors:
     def field(cls) -> Sensors:
         """Errors as large as on real turbines, with readings each second that arrive a second late.
 
-        docs/sensors.md gives the origin of each figure. Change one with `dataclasses.replace`.
+        Change a figure with `dataclasses.replace`.
+
+        Notes
+        -----
+        These follow the measurements in docs/farm-checks.md: the anemometer's `drift` (0.2 m/s over
+        1500 s), `bias_spread` (0.12 m/s) and `point_error` (0.63 over 3.5 s), and the vane's
+        `noise` (10 deg) and `drift` (2.1 deg). The anemometer's measured error is its reading less
+        the wind that the power implies, so it includes air density, shear and yaw error.
+
+        The rest is assumed: that the vane's noise is white, and the time of its drift; the split
+        into `northing_spread` (5 deg) and the vane's `bias_spread` (3 deg); the vane's
+        `point_error` (0.5, from the anemometer's); `vane_gain` (1.2); `rotor_shadow` (0.06); the
+        noise of anemometer and thrust; and every period and delay.
+
+        Power, heading and a turbine model's own signals are late but exact. North never jumps,
+        though 8 of 21 real turbines saw it do so in eight years.
         """
         link = Sensor(period=1.0, delay=1.0)
         return cls(

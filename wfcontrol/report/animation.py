@@ -43,6 +43,10 @@ def animate_flow(
         Another spelling of `frame_time`.
     ax
         Where to draw.
+
+    Examples
+    --------
+    See docs/plant.md.
     """
     from matplotlib.animation import FuncAnimation
 

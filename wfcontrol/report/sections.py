@@ -25,6 +25,10 @@ class Section(NamedTuple):
         A matplotlib figure, or axes of one.
     table
         Rows of cells, of which the first is the header.
+
+    Examples
+    --------
+    See docs/own-study.md.
     """
 
     title: str

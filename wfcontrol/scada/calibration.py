@@ -58,11 +58,16 @@ class Calibration:
     values, standard_errors
         By coefficient. The errors are linearised, and take the residuals as independent.
     unidentified
-        The coefficients that the data cannot identify, each with the reason.
+        The coefficients that the data cannot identify, each with the reason: it has no effect,
+        others can imitate it, or its standard error passes a quarter of the range of its bounds.
     at_bounds
         Those that ended on a bound.
     start_residuals, residuals
         Before and after.
+
+    Examples
+    --------
+    See `calibrate`.
     """
 
     wake: GaussianWake

@@ -44,6 +44,14 @@ def replay(estimator: Block | Sequence[Block], data: xr.Dataset, *, progress: bo
         The measurements, over (time, turbine).
     progress
         Show it on standard error.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, wake = wfc.Farm.grid(2, 1), wfc.GaussianWake()
+    >>> log = wfc.simulate(wfc.SteadyFarm(farm, wfc.Wind(9, 272), wake=wake), duration=60).dataset
+    >>> round(float(replay(wfc.AmbientEstimator(farm, wake), log)["direction_estimate"][-1]))
+    272
     """
     blocks = [estimator] if isinstance(estimator, Block) else list(estimator)
     ports = {block.signal_of(port.name): port for block in blocks for port in block.inputs}
@@ -98,6 +106,15 @@ def measured_power(
         The intensity to assume (a fraction).
     most
         The largest number of times to keep.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, wake = wfc.Farm.grid(2, 1), wfc.GaussianWake()
+    >>> plant = wfc.SteadyFarm(farm, wfc.Wind(9, 272), wake=wfc.GaussianWake(ka=0.5))
+    >>> data = measured_power(farm, wake, wfc.simulate(plant, duration=10).dataset)
+    >>> round(wfc.calibrate(wake, data, ["ka"]).wake.ka, 2)
+    0.5
     """
     pointer = next((name for name in COMPASSES if name in data), None)
     if "power" not in data or pointer is None:

@@ -36,6 +36,14 @@ class MeasuredFlow:
         Of the squared errors. The paper's slices at 3, 5, 7 and 10 D have 1, 2, 2 and 1.
     direction, speed, turbulence, yaw
         The conditions, as for `GaussianWake.flow_at`: angles in degrees, speeds in m/s.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, points = wfc.Farm([0], [0]), [[630, 0, 90], [630, 60, 90], [900, 0, 90]]
+    >>> data = MeasuredFlow(farm, points, wfc.GaussianWake(ka=0.5).flow_at(farm, points))
+    >>> round(wfc.calibrate(wfc.GaussianWake(), data, ["ka"]).wake.ka, 2)
+    0.5
     """
 
     farm: Farm
@@ -76,6 +84,10 @@ class MeasuredPower:
         Of the squared errors.
     direction, speed, turbulence, yaw, power_setpoint, online
         The conditions, as for `GaussianWake.power`: angles in degrees, speeds in m/s.
+
+    Examples
+    --------
+    See `calibrate`.
     """
 
     farm: Farm

@@ -55,6 +55,10 @@ class TableDesign:
     yaw_travel, usual_yaw_travel
         Each turbine's, in degrees a day, with the table and without. They count the turns from one
         ten-minute mean of the direction to the next, so real nacelles travel further.
+
+    Examples
+    --------
+    See `design_table`.
     """
 
     table: YawTable
@@ -131,6 +135,13 @@ def design_table(
         The direction's standard deviation (deg). By default 2.5, or up to 6 if the SCADA shows so.
     progress
         Show a bar on standard error.
+
+    Notes
+    -----
+    The table has every degree and ten speeds; above 20 turbines, every other degree and six. The
+    work grows with the cube of their number, to about half an hour of one core for 80. An angle
+    that wins under 0.1 % of one turbine's power is dropped. Without SCADA, yaw travel takes the
+    direction to turn by 4 degrees RMS between ten-minute means.
 
     Examples
     --------

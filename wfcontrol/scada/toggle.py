@@ -54,6 +54,10 @@ class Uplift:
         Of the data that count.
     share_used
         Those hours over the record's. The uplift holds for them, not for a year.
+
+    Examples
+    --------
+    See `toggle_uplift`.
     """
 
     value: float
@@ -115,6 +119,12 @@ def toggle_uplift(
         The time (s) after each switch that is left out.
     confidence
         Of the interval, as a fraction.
+
+    Notes
+    -----
+    The interval resamples up to 40 blocks of whole periods. The binning, weights and blocks follow
+    the practice of FLASC (https://github.com/NREL/flasc) and wind-up
+    (https://github.com/resgroup/wind-up).
 
     Examples
     --------

@@ -49,6 +49,10 @@ class ScadaCalibration:
         Why the data do not pin the wake down. With any, it should not be used.
     cautions
         What the data cannot show even so.
+
+    Examples
+    --------
+    See `calibrate_scada`.
     """
 
     scada: CleanScada
@@ -127,6 +131,18 @@ def calibrate_scada(
     coefficients
         Their names, or their bounds by name, as for `calibrate`. Where the data cannot tell them
         apart, the last ones keep their values, and a caution says so.
+
+    Notes
+    -----
+    An energy ratio is a turbine's energy over what it would make in the wind of the unwaked
+    turbines, in bins of 3 degrees, while those are at 10 to 80 % load. Every third block of time is
+    held out, and the intervals come from resampling up to 48 such blocks. The result has
+    `objections` if:
+
+    - north is uncertain by over 3 degrees, or another turn fits nearly as well;
+    - the wake explains under 70 % of the held-out ratios' squared departure from one;
+    - the wake loss is under 0.2 %, or uncertain by over a quarter;
+    - a coefficient ends on a bound, all stay open, or the direction errs by over 11 degrees.
 
     Examples
     --------

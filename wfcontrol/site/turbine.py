@@ -115,7 +115,11 @@ class Turbine(Rotor):
     @staticmethod
     @cache
     def built_in(name: str) -> Turbine:
-        """One of "nrel_5mw", "dtu_10mw", "iea_15mw" and "vestas_v80"."""
+        """One of "nrel_5mw", "dtu_10mw", "iea_15mw" and "vestas_v80".
+
+        The curves of nrel_5mw and iea_15mw are FLORIS's, and those of vestas_v80 PyWake's. Those of
+        dtu_10mw are from turbine-models, with its mechanical power times 0.94.
+        """
         if (key := name.lower()) not in _BUILT_IN:
             raise DataError(f"There is no built-in turbine '{name}'. {suggestion(key, _BUILT_IN)}")
         table = resources.files("wfcontrol.site") / "turbines" / f"{key}.csv"

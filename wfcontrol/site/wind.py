@@ -28,7 +28,7 @@ RANGES = {
 
 @dataclass(frozen=True, eq=False)
 class Wind:
-    """The mean wind at hub height, the same over the whole farm.
+    """The mean wind at hub height. In `TurbulentFarm` it is that at the farm's upwind edge.
 
     Each quantity is a constant, a function of time (s) or a time series, as for `Source`.
 

@@ -29,6 +29,19 @@ class Actuators(TurbineModel):
         Time constant (s) with which power and thrust follow their set-points.
     yaw_rate
         The speed of the yaw drive (deg/s).
+
+    Notes
+    -----
+    Both defaults are assumed. Thrust under derating follows momentum theory, scaled to meet the
+    turbine's curve at full power.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> plant = wfc.SteadyFarm(wfc.Farm([0], [0]), wfc.Wind(8), actuators=Actuators(lag=10))
+    >>> run = wfc.simulate(wfc.Diagram([wfc.Source("power_setpoint", 1e6), plant]), duration=60)
+    >>> (run["power"].sel(time=[0, 10, 60]).values.ravel() / 1e6).round(2)
+    array([1.75, 1.28, 1.  ])
     """
 
     lag: float = 3.0

@@ -34,6 +34,10 @@ class Inflow:
         The intensity, as a fraction.
     previous
         In `update`, the inflow at the start of the step.
+
+    Examples
+    --------
+    See `TurbineModel`.
     """
 
     speed: Array
@@ -54,6 +58,10 @@ class Setpoints(NamedTuple):
         An upper limit as a share of the available power, from 0 to 1.
     online
         1 or 0.
+
+    Examples
+    --------
+    See `TurbineModel`.
     """
 
     power: Array
@@ -83,6 +91,13 @@ class TurbineModel:
         `true_` twin in the run. A name that starts with `true_` is only recorded.
     yaw_rate : float
         The speed of the yaw drive (deg/s).
+
+    Notes
+    -----
+    `SteadyFarm` and `FLORIDyn` take the thrust as a derating, so their wakes are never deeper than
+    the turbine's curve gives. `linearize` differentiates `update` and `output` once they have come
+    to rest, and refuses a model that never rests or that jumps there. A missing method or output, a
+    wrong size or a NaN is a `DesignError` that names it.
 
     Examples
     --------

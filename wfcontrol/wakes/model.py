@@ -36,17 +36,22 @@ class Encounters(NamedTuple):
     Parameters
     ----------
     distance
-        How far the wake has travelled.
+        How far the wake has travelled; always above zero.
     offset, rise
         From the undeflected wake's centre to the rotor's: leftwards looking downwind, and upwards.
     radius
         Of the rotor that is met.
     thrust_coefficient
-        The source's, as if unyawed. In light winds it may pass 1.
+        The source's, as if unyawed. It is above zero, and in light winds it may pass 1.
     yaw
-        The source's misalignment in radians, for `np.sin`; `misalignment` is in degrees.
+        The source's misalignment in radians, for `np.sin`; `misalignment` is in degrees. A
+        positive one should move the wake to negative offsets.
     turbulence
         The intensity at the source, as a fraction.
+
+    Examples
+    --------
+    See `WakeModel`.
     """
 
     distance: Array
@@ -85,6 +90,15 @@ class WakeModel:
     Transport, meandering and merging are the farm's, which asks only about rotors that are
     downwind of a running turbine.
 
+    Notes
+    -----
+    A model is tried on a few ordinary encounters when it is handed over, and its every answer is
+    checked in a run. A wrong shape, NaN, a deficit outside 0 to 1, or a `reach` that cuts the wake
+    off is a `DesignError`.
+
+    With headings commanded, `linearize` refuses a model of your own unless you pass a linear one in
+    `models`. For a built-in wake it then takes the `steering_model` of the calibrated Gaussian.
+
     Examples
     --------
     >>> import wfcontrol as wfc
@@ -106,6 +120,9 @@ class WakeModel:
         """The farthest sideways that a wake acts, at any thrust and yaw, up to this `turbulence`.
 
         It is in diameters, like each `distance`. Optional: it lets a large farm skip most pairs.
+
+        Without it, every rotor up to 60 diameters downwind is asked about, and deficits fade to
+        nothing between 2e-5 and 1e-5.
         """
         return np.full(np.shape(distance), np.inf)
 

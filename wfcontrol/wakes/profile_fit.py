@@ -30,6 +30,10 @@ class WakeFit:
         In m/s, m and m.
     ok
         Whether each wake was found.
+
+    Examples
+    --------
+    See `fit_wakes`.
     """
 
     free_speed: float

@@ -61,7 +61,34 @@ def read_scada(
     paths
         One file, or several.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    - The titles of Vestas, Siemens, Enercon, Greenbyte and IEC 61400-25 are known. A line `#
+      Turbine:` or `# Time zone:` above the header gives that name or zone.
+    - In a wide table the turbine's name has a digit, stands in brackets (`power[A] (W)`), or has a
+      row of its own. A column without one holds for all turbines, but such a power is the farm's
+      total and is left out.
+    - Of phases, the total is read, or else their sum. Of two sensors, the first is read.
+    - Files that name no turbine take their names from what differs in their paths, without dates.
+      They count as one turbine's unless those names look like turbines' or the files overlap with
+      other values.
+    - A vane is known by its title, or by staying near zero while the nacelle turns. A `yaw angle`
+      is taken for the heading unless it stays near zero.
+    - `toggle` holds 1 and 0, on and off, or true and false.
+    - SOWFA's logs are taken as they are. Some versions write power times the air's density.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = "time,T1 power,T2 power\\n0,1250,800\\n600,1300,"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "data.csv")).write_text(text)
+    ...     data = read_scada(path, units="power:kW")
+    >>> data["power"].values / 1e6
+    array([[1.25, 0.8 ],
+           [1.3 ,  nan]])
     """
     listed = list(map(Path, [paths] if isinstance(paths, str | PathLike) else paths))
     if not listed:

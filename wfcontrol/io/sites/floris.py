@@ -63,6 +63,10 @@ class FlorisInput:
         `direction`, `speed` and `turbulence`.
     not_modelled
         The file's settings that have no counterpart here.
+
+    Examples
+    --------
+    See `read_floris`.
     """
 
     farm: Farm
@@ -91,7 +95,31 @@ def read_floris(path: str | PathLike[str], **options: Any) -> FlorisInput:
     path
         The file.
     **options
-        How to read it, such as `units` or `columns`: see the manual's page on your own files.
+        How to read it, such as `units` or `headers`: see docs/reading.md.
+
+    Notes
+    -----
+    The Gaussian and Gauss-curl models carry over, with the defaults of FLORIS's code, and so does
+    shear. Not modelled are other wake models, veer, heterogeneous inflow, a yaw loss or tip-speed
+    ratio that differs between types, and `ad` where the rotors differ. The turbines nrel_5MW,
+    iea_10MW, iea_15MW and iea_22MW are known; put the file of any other beside the input.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''
+    ... farm: {layout_x: [0, 630], layout_y: [0, 0], turbine_type: [nrel_5MW]}
+    ... flow_field: {air_density: 1.225, wind_shear: 0.12, reference_wind_height: 90,
+    ...   wind_directions: [270], wind_speeds: [8], turbulence_intensities: [0.06]}
+    ... wake:
+    ...   model_strings: {velocity_model: gauss, deflection_model: gauss,
+    ...     turbulence_model: crespo_hernandez, combination_model: sosfs}
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "gauss.yaml")).write_text(text)
+    ...     case = read_floris(path)
+    >>> (case.wake.power(case.farm, **case.conditions) / 1e3).round()
+    array([[1754.,  435.]])
     """
     file, settings = Path(path), ReadingSettings.checked(options)
     document = read_document(file, settings)

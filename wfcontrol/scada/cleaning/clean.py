@@ -63,6 +63,10 @@ class CleanScada:
         (`margin`, deg). If not, the median offset is taken as zero.
     remarks
         What else the user should know, in sentences.
+
+    Examples
+    --------
+    See `clean_scada`.
     """
 
     farm: Farm
@@ -141,12 +145,12 @@ def clean_scada(
 ) -> CleanScada:
     """Mark stops, curtailment and faulty sensors, and find each compass's offset and its jumps.
 
-    A power curve that cannot be the data's is refused. docs/scada.md gives the method.
+    A power curve that cannot be the data's is refused.
 
     Parameters
     ----------
     farm
-        Its turbines are matched to the data's by name.
+        Its turbines are matched to the data's by name, or else by the numbers in the names.
     data
         From `read_scada`: `power`, and `wind_direction` or `heading`; `wind_speed` helps. Faster
         samples are averaged over ten minutes. While `toggle` is on, compasses are not compared.
@@ -154,6 +158,27 @@ def clean_scada(
         Tells where wakes fall, and is where a fit starts. By default `GaussianWake.calibrated()`.
     turbulence
         The site's usual intensity, as a fraction.
+
+    Notes
+    -----
+    A sample is left out, and so are the turbines in its wake, if it is:
+
+    - stopped: no power, though its anemometer or the farm's power shows wind;
+    - curtailed: level or far below its own curve. Without an anemometer it must be level for an
+      hour, which misses a limit that moves;
+    - off its curve: outside a band that is at least 5 % + 0.25 m/s wide;
+    - frozen: a value repeats for longer than chance allows, or a compass for four hours;
+    - yawed: over 12 degrees, and four standard deviations, from the farm's direction;
+    - missing or impossible: power outside -10 to 125 % of rated, or speed outside 0 to 60 m/s.
+
+    The given curve is refused if the data level off below 85 % of its rating, pass 120 %, or need
+    25 % more or less wind. `turbine_from_scada` then gives one.
+
+    Each compass is compared with the farm's mean, in daily medians. Binary segmentation finds jumps
+    of 1.5 degrees or more. The offset that all share is the turn at which the powers correlate best
+    with the model's; a jump of all compasses shows there from 5 degrees. North is thus where the
+    wakes fall. A wake that drifts sideways cannot be told from it, so `ad` and `bd` are set to
+    zero.
 
     Examples
     --------

@@ -64,6 +64,16 @@ class Study:
     commands : sequence of str
         A user's controller that emits none of these gets a warning.
 
+    Notes
+    -----
+    Of the methods, `surroundings` gives the references and the plant, `default_wind` the wind,
+    `scores` the own metrics, and `sections` and `analysis` the report. `Settings` is a pydantic
+    model, so `pydantic.Field` adds bounds and a description.
+
+    Every diagram is built before anything runs. A section that fails is left out with a warning,
+    and the runs are kept if scoring fails. `wfcontrol report DIR` needs your file, where it was or
+    in the same place relative to DIR.
+
     Examples
     --------
     >>> import wfcontrol as wfc

@@ -30,6 +30,10 @@ class PJMScore:
         How short that shift is.
     precision
         1 less the mean error over the mean signal, both absolute.
+
+    Examples
+    --------
+    See `pjm_score`.
     """
 
     accuracy: float
@@ -55,6 +59,13 @@ def pjm_score(signal: ArrayLike, response: ArrayLike, dt: float) -> PJMScore:
         Over time, in one and the same unit.
     dt
         Their sample period (s).
+
+    Notes
+    -----
+    This is the composite that PJM used before October 2025, when one signal replaced RegA and RegD.
+    It follows a third party's reading of PJM Manual 12, and has not been checked against the
+    manual. Ten seconds of latency cost nothing in the delay part, but they do cost precision: 0.11
+    on PJM's RegD test signal.
 
     Examples
     --------

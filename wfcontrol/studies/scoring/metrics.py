@@ -28,6 +28,10 @@ class Metric:
         seed by seed, and the study need not score it.
     headline
         That the table of `wfcontrol sweep` shows it too.
+
+    Examples
+    --------
+    See docs/own-study.md.
     """
 
     label: str

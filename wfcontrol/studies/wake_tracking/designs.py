@@ -51,6 +51,10 @@ class WakeTrackingDesign:
         From yaw (deg) to wake position (m), by wind speed and yaw.
     cover, design
         Those of `cover` and `musyn`.
+
+    Examples
+    --------
+    See `design_wake_tracking`.
     """
 
     stability: Mu

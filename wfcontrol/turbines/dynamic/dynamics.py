@@ -54,6 +54,24 @@ class TurbineDynamics:
     tower_frequency, tower_mass, tower_damping
         The first fore-aft mode: Hz, modal mass (kg) and structural damping ratio.
 
+    Notes
+    -----
+    The surfaces of nrel_5mw and iea_15mw are from rosco 2.10.6 (NREL, Apache-2.0), and their
+    parameters from their ROSCO and OpenFAST input files. Those of dtu_10mw are from public OpenFAST
+    ports of it. The NREL tower's 0.332 Hz comes from its stiffness in OpenFAST's results. `slip` =
+    0.2 is fitted to the run at 13 m/s in docs/farm-checks.md, whose controller has 0.1 but softer
+    pitch gains than ROSCO's. Assumed are the NREL and DTU pitch actuators (1 Hz), the DTU's lowest
+    speed and speed loops, and the IEA tower's 0.17 Hz.
+
+    A turbine without surfaces, such as dtu_10mw, borrows the NREL 5 MW's, or the IEA 15 MW's for a
+    rated wind below 11 m/s. They are scaled wind by wind to its curves. A turbine's own are scaled
+    only where they would miss its power curve by more than 4 %. All are extended to standstill and
+    feather as a single blade element would be.
+
+    Estimates follow the reference turbines' proportions: inertia for 7 s of rated power, 75 t of
+    tower mass per MW, a tower frequency of 28 m/s over the hub height, and a pitch loop at 0.2 of
+    that.
+
     Examples
     --------
     >>> soft = TurbineDynamics(tower_frequency=0.28, pitch_loop=0.4)
@@ -117,7 +135,7 @@ class TurbineDynamics:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
-# From the turbines' ROSCO and OpenFAST input files; docs/turbines.md says which are assumed.
+# From the turbines' ROSCO and OpenFAST input files; `TurbineDynamics` says which are assumed.
 _REFERENCES: dict[str, dict[str, float]] = {
     "nrel_5mw": {
         "rated_speed": 1.26711,

@@ -24,6 +24,12 @@ def tower_del(run: Any, start_time: float = 0.0) -> Array:
     start_time
         From when (s) to count.
 
+    Notes
+    -----
+    The turbine counts rainflow cycles and pitch travel at its own steps, into `true_tower_damage`,
+    `true_shaft_damage` and `true_pitch_travel`, so the run must record those. A long `dt` loses
+    only the gusts between samples. The load is a range.
+
     Examples
     --------
     >>> import wfcontrol as wfc
@@ -41,6 +47,13 @@ def shaft_del(run: Any, start_time: float = 0.0) -> Array:
     ----------
     run, start_time
         As for `tower_del`.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> plant = wfc.TurbulentFarm(wfc.Farm([0], [0]), wfc.Wind(14), actuators=wfc.DynamicTurbine())
+    >>> (shaft_del(wfc.simulate(plant, duration=60)) / 1e6).round(1)
+    array([0.1])
     """
     return _equivalent_load(*_added(run, "true_shaft_damage", start_time))
 
@@ -52,6 +65,13 @@ def pitch_travel_deg(run: Any, start_time: float = 0.0) -> Array:
     ----------
     run, start_time
         As for `tower_del`.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> plant = wfc.TurbulentFarm(wfc.Farm([0], [0]), wfc.Wind(14), actuators=wfc.DynamicTurbine())
+    >>> pitch_travel_deg(wfc.simulate(plant, duration=60)).round(-1)
+    array([10.])
     """
     return _added(run, "true_pitch_travel", start_time)[0]
 

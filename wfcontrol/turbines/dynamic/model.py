@@ -63,6 +63,27 @@ class DynamicTurbine(TurbineModel):
     step_time
         The longest inner step (s).
 
+    Notes
+    -----
+    - The tower has its first fore-aft mode. The base moment is its spring force times the hub
+      height.
+    - Torque goes as speed squared, then holds constant power. It is limited in rate, and to 1.1 of
+      rated. It follows a power set-point within a second or so, and pitch then holds the speed.
+    - Pitch is a PI on filtered speed, with ROSCO's gain schedule and set-point smoother, through a
+      second-order actuator with a rate limit. Above 1.2 of rated speed it pitches at the full rate.
+      Nothing trips on overspeed: a step from 8 to 16 m/s takes the IEA rotor to 1.8 of rated speed.
+    - `available_power` is the steady power at the wind that explains the rotor's torque. It takes
+      no account of wakes that would deepen on release. `power_fraction` is of this estimate. A
+      thrust limit becomes one on power, which an integrator trims.
+    - It stops when offline, when the minute's mean wind is above cut-out or 0.5 m/s below cut-in,
+      or in a gust of 1.3 times cut-out. Power goes in 5 s, and the blades feather at 3 deg/s. It
+      starts from cut-in, or 3 m/s below cut-out after a storm, and ramps by rated power in 30 s.
+
+    The size and width of blade passing come from the spectra of three ten-minute OpenFAST runs on a
+    spar. Assumed are the yaw rate, `pitch_error`, the lags of torque (0.1 s) and of the wind
+    estimate (2 s), and all of start, stop and overspeed. The linear form leaves out blade passing
+    and `pitch_error`. `TurbineDynamics` gives the other sources.
+
     Examples
     --------
     >>> import wfcontrol as wfc

@@ -22,6 +22,18 @@ class FLORIDynPhysics:
         The standard deviations of the weights: downwind and across (diameters), and in age (s).
     tolerance
         Weights below this share of a point's largest may be skipped.
+
+    Examples
+    --------
+    A yaw step reaches the next turbine sooner if wakes travel with the full wind:
+
+    >>> import wfcontrol as wfc
+    >>> farm, fast = wfc.Farm([0, 630], [0, 0]), FLORIDynPhysics(points=40, wake_speed=1)
+    >>> turn = wfc.Step("heading_setpoint", 100, 270, [250, 270])
+    >>> run = wfc.simulate(wfc.Diagram([turn, wfc.FLORIDyn(farm, wfc.Wind(8), physics=fast)]), 300)
+    >>> behind = run["power"][:, 1]
+    >>> float(run["time"][behind > 1.001 * behind[0]][0])
+    180.0
     """
 
     points: int = 200

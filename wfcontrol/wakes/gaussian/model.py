@@ -79,6 +79,16 @@ class GaussianWake(Parameters, WakeModel):
     steering_gain, mixing_gain, tip_speed_ratio
         With `curl`: factors on secondary steering and yaw-added turbulence, and the rotors' swirl.
 
+    Notes
+    -----
+    There is no veer, tilt, ground reflection of the deficit or change of air density. Large batches
+    run on all cores; `NUMBA_NUM_THREADS` limits that.
+
+    Without `curl`, turbine powers are FLORIS 4.7's to 1e-6. With it they are too, but for two
+    cases. Rounding makes about one of FLORIS's rotors in fifty miss its own vortices, which we do
+    not imitate. And rotors that stand exactly abreast leave each other alone, so that their order
+    in the layout does not matter.
+
     Examples
     --------
     >>> farm = Farm([0, 630], [0, 0])
@@ -95,17 +105,28 @@ class GaussianWake(Parameters, WakeModel):
 
     @classmethod
     def doekemeijer(cls) -> Self:
-        """FLORISSE_M with table 2 of Doekemeijer et al. (2020)."""
+        """FLORISSE_M with table 2 of Doekemeijer et al. (2020).
+
+        It uses the farm's own turbine tables. The paper's yawed tables are replaced by cosine
+        powers of the same net effect.
+        """
         return cls(**presets.DOEKEMEIJER)
 
     @classmethod
     def becker(cls) -> Self:
-        """FLORIDyn's wake with table A1 of Becker et al. (2025)."""
+        """FLORIDyn's wake with table A1 of Becker et al. (2025).
+
+        It uses the farm's own turbine tables. The paper's turbine is `Turbine.actuator_disc`.
+        """
         return cls(**presets.BECKER)
 
     @classmethod
     def calibrated(cls) -> Self:
-        """Our fit to steady large-eddy simulations of NREL 5 MW farms in neutral air."""
+        """Our fit to steady large-eddy simulations of NREL 5 MW farms in neutral air.
+
+        It also sets `gust_spread` and `pitch_exponent`. `FLORIDyn` has this wake by default, but
+        without `gust_spread`, since its powers are those of the moment.
+        """
         return cls(**presets.CALIBRATED)
 
     def changed(self, **changes: Any) -> Self:

@@ -31,6 +31,13 @@ class FrandsenWake(WakeModel):
         A factor on the sideways shift that momentum gives.
     small_deficit
         Use beta = 1 and deficit = cT / (2 (1 + alpha x)) instead.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm = wfc.Farm([0, 630], [0, 0])
+    >>> wfc.FlowPredictor(farm, wfc.Wind(8), wake=FrandsenWake()).wind_speed.round(1)
+    array([8. , 6.2])
     """
 
     expansion: float = 0.048

@@ -22,6 +22,13 @@ class JensenWake(WakeModel):
     ----------
     expansion
         In metres of radius per metre downwind.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm = wfc.Farm([0, 630], [0, 0])
+    >>> wfc.FlowPredictor(farm, wfc.Wind(8), wake=JensenWake()).wind_speed.round(1)
+    array([8. , 6.7])
     """
 
     expansion: float = 0.05

@@ -34,6 +34,10 @@ class AnnualEnergy:
         The wind that it holds for.
     energy, without_wakes
         As (direction, speed, turbine), in Wh. The second is unyawed.
+
+    Examples
+    --------
+    See `annual_energy`.
     """
 
     rose: WindRose

@@ -47,6 +47,39 @@ class FlowPhysics:
         does not hold. It dies away below a turbulence of 0.04.
     travelling
         Changes of the mean wind cross the farm with the flow. False makes them everywhere at once.
+
+    Notes
+    -----
+    A change of the mean wind crosses the farm as a straight front, square to the wind before it. It
+    moves at the middle of the mean speeds over the farm, and at 2 m/s at least. Turbulence is a sum
+    of travelling waves, with Kaimal's spectrum and the coherence of IEC 61400-1. The wander has a
+    spectrum of 1 / f over wavelengths from 2.2 to 29 km. Its coherence falls to a third over half a
+    wavelength along the wind, and as exp(-5 distance / wavelength) across it. Each rotor sheds
+    parcels with its thrust, yaw and turbulence. They drift with the cross-wind in which they were
+    shed, and a turn of the wind turns them once it overtakes them.
+
+    No controller played a part in any default. Their sources are:
+
+    - `wake`, `added_mixing` and `crossflow` are fitted to time-averaged LES with the Gaussian wake.
+      Another `wake` keeps the other defaults.
+    - `yaw_loss` is read off that LES's front turbines, and `wake_speed` off the delay of a yaw step
+      in LES.
+    - `meandering` is fitted to how much a waked turbine's power varies in two LES runs. Those bound
+      `gust_fading` only from below: it leaves no correlation with the front turbine's gusts.
+    - The `wander` of `field` is from three hours of lidar at Hollandse Kust Noord, at periods of 10
+      to 60 minutes.
+    - Assumed are `added_turbulence`, which those runs cannot tell from `meandering`; `eddy_decay`,
+      an eddy's turnover time; the wander's shorter periods and coherence; and the fronts' speed and
+      shape.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> plant = wfc.TurbulentFarm(
+    ...     wfc.Farm([0, 630], [0, 0]), wfc.Wind(8, 270, 0), physics=FlowPhysics(wake="jensen")
+    ... )
+    >>> wfc.simulate(plant, duration=0)["true_wind_speed"].values.round(1)
+    array([[8. , 6.1]])
     """
 
     wake: WakeModel = dataclasses.field(default_factory=lambda: WAKE_MODELS["gaussian"])

@@ -40,6 +40,14 @@ class WFSimPhysics:
     side_force_factor, time_scale
         Two tunings that the published equations lack: the side force of a yawed rotor is
         tripled, and the flow evolves at half speed. 1 switches either off.
+
+    Examples
+    --------
+    >>> import wfcontrol as wfc
+    >>> farm, coarse = wfc.Farm([0, 630], [0, 0]), WFSimPhysics(cell_length=0.5)
+    >>> power = wfc.simulate(wfc.WFSim(farm, wfc.Wind(8), physics=coarse), duration=0)["power"]
+    >>> round(float(power[0, 1] / power[0, 0]), 1)
+    0.3
     """
 
     cell_length: float = 0.337
