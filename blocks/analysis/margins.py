@@ -53,6 +53,31 @@ def margins(loop: Any, *, delay: float = 0.0) -> Margins:
         A dead time (s) that the loop has besides. It is exact in continuous time, and whole samples
         in discrete time.
 
+    Notes
+    -----
+    The disk margin of several channels rests on an upper bound of mu, so it errs on the safe side:
+    SLICOT's up to eight channels, and diagonal balancing beyond. The delay margin is the least over
+    all crossovers. If the gain is 1 or more at the highest frequency, it is 0 in continuous time,
+    and under one sample in discrete time. With a continuous dead time, stability comes from the
+    argument principle.
+
+    With several rates, the margins are exact for a wire that is sampled once per common period, and
+    for a faster one with one channel whose whole loop passes one slow sampler. For others, see
+    `Margins.exact`.
+
+    A hidden mode that grows makes the gain margin 0, and a marginal one leaves the margins of the
+    rest. A mode counts as hidden if it is coupled by less than 2e-8 in balanced states. A block
+    that no wire joins to the loop is mentioned only if it is unstable. A gain margin above about
+    1e11 counts as infinite, and one below 1e-9 as 0.
+
+    Measured data are interpolated in gain and phase, and the phase is followed until it turns more
+    than 120 degrees between two points. The gain margin is infinite if the data end below a gain of
+    0.01 without a crossing. Data that do not go round -1 mean a stable loop only if the open loop
+    has no unstable pole, which data cannot prove. `stable` is None if they go round it
+    anticlockwise, end at a gain of 1 or more, or start off their asymptote. A `MeasuredResponse`
+    with a median coherence above 0.95 counts as stable unless it goes round -1; its lines with a
+    coherence below 0.6 are left out.
+
     Examples
     --------
     >>> import control

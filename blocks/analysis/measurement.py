@@ -41,6 +41,10 @@ class MeasuredResponse:
         The complex closed-loop response, and from 0 to 1, at each.
     channel
         The element of the wire that was excited.
+
+    Examples
+    --------
+    See `measure_response`.
     """
 
     frequencies: Array

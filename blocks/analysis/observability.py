@@ -43,6 +43,10 @@ class StateRank:
         the weakest direction most. Where there is none and the rank is short, a state.
     gramian, horizon
         The Gramian, and the time (s) that it covers; None is for ever.
+
+    Examples
+    --------
+    See `observability`.
     """
 
     rank: int
@@ -126,6 +130,10 @@ def observability(
         ever or, if a pole does not decay, as many samples as there are states (100 s in continuous
         time).
 
+    Notes
+    -----
+    The system is balanced first, and couplings below 1e-10 of the largest count as none.
+
     Examples
     --------
     >>> import control
@@ -154,6 +162,14 @@ def controllability(
         As for `observability`.
     actuators
         The names of the inputs; by default all.
+
+    Examples
+    --------
+    >>> import control
+    >>> pipe = control.ss(np.eye(3, k=-1), np.eye(3), np.eye(3), 0, dt=1,
+    ...                   states=["inlet", "middle", "outlet"], inputs=["a", "b", "c"])
+    >>> print(controllability(pipe, ["b"]))
+    2 of 3 directions of the state are reached. Not fully reached: inlet. Best to add: a.
     """
     return _state_rank(
         _Pair(system, actuators, sensing=False), horizon, horizon_steps, horizon_time

@@ -195,5 +195,19 @@ def reduce(system: Any, order: int, *, match_steady_gain: bool = False) -> contr
     match_steady_gain
         Make the steady gain exact. A system without feedthrough stays so where a small change of
         B or C will do, which may pass the error bound. Otherwise the dropped states settle at once.
+
+    Notes
+    -----
+    Poles that do not decay are kept. States that no input moves, or no output sees, go first. The
+    error bound is that of the system as `Balanced` scales it. Letting the dropped states settle at
+    once, as with fewer states than channels, adds feedthrough. Arithmetic on the result leaves its
+    `.absolute` behind.
+
+    Examples
+    --------
+    >>> import control
+    >>> small = reduce(control.tf(1, [1, 1]) + control.tf(0.01, [1, 5]), 1, match_steady_gain=True)
+    >>> small.nstates, round(float(small.dcgain()), 4)
+    (1, 1.002)
     """
     return Balanced(system).truncate(order, match_steady_gain=match_steady_gain)

@@ -38,6 +38,10 @@ class FrequencyResponse:
         Complex, as (frequency, output, input).
     transfer
         The system that it is the response of.
+
+    Examples
+    --------
+    See `frequency_response`.
     """
 
     frequencies: Array = field(repr=False)
@@ -204,6 +208,13 @@ def frequency_response(
     delay
         A dead time (s) before the system.
 
+    Notes
+    -----
+    The grid starts from the poles and the longest possible delay, and is halved wherever the
+    response turns fast. Where states x channels x samples per common period is above 3,000, it
+    starts coarser and adds at most 60 points, so a weak, quickly turning path can be missed. Large
+    loops with few channels are projected on a Krylov space until the residual is below 1e-9.
+
     Examples
     --------
     >>> import control
@@ -254,6 +265,10 @@ class GangOfFour:
     ----------
     S, T, KS, GS
         As in `Loop`.
+
+    Examples
+    --------
+    See `gang_of_four`.
     """
 
     S: FrequencyResponse
@@ -277,6 +292,14 @@ def gang_of_four(loop: Loop) -> GangOfFour:
     ----------
     loop
         From `Loop(plant, controller)`, or `loop_at` with `command=` or `measurement=`.
+
+    Examples
+    --------
+    >>> import control
+    >>> from blocks import Loop
+    >>> four = gang_of_four(Loop(control.tf(1, [1, 1]), control.tf([2, 2], [1, 0])))
+    >>> round(four.T.bandwidth, 1), round(four.GS.peak, 2)
+    (2.0, 0.33)
     """
     loop = as_loop(loop)
     return GangOfFour(*map(frequency_response, (loop.S, loop.T, loop.KS, loop.GS)))

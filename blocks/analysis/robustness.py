@@ -25,6 +25,10 @@ class Robustness(Tabular):
     ----------
     margins, loops
         The `Margins` and the `Loop` of each member, by its name.
+
+    Examples
+    --------
+    See `robustness`.
     """
 
     margins: Mapping[Any, Margins]

@@ -38,6 +38,10 @@ class StepResponse:
         As (time, output, input).
     inputs, outputs
         Their names.
+
+    Examples
+    --------
+    See `step_response`.
     """
 
     times: Array = field(repr=False)
@@ -81,6 +85,16 @@ def step_response(
     delay
         A dead time (s) before the system. For one inside a loop, use `Loop(..., delay=).T`.
 
+    Notes
+    -----
+    The figures in `info` hold for all time, whatever the `duration`. A system that is unstable,
+    integrates or rings undamped is drawn, but `info` refuses it. Hidden modes are left out, with a
+    warning if one grows.
+
+    The times are evenly spaced where 256,000 samples can show the whole response. One that needs
+    more than 20 million, as with a damping of 1e-5, is refused. A loop around a continuous dead
+    time is solved by the method of steps, with piecewise polynomials of degree five.
+
     Examples
     --------
     >>> import control
@@ -116,6 +130,10 @@ class PolesAndZeros:
         Complex.
     discrete
         Whether the system is.
+
+    Examples
+    --------
+    See `poles_and_zeros`.
     """
 
     poles: Array

@@ -59,6 +59,16 @@ class Diagram(Block):
     WiringError
         For a signal with no source or two, a size or unit mismatch, or an algebraic loop.
 
+    Notes
+    -----
+    The order of the blocks changes no value of a run. It only orders the run's signals, and the
+    states and signals of a linear model.
+
+    A block without a name takes that of its class, and one inside another diagram is known as
+    "outer.inner". Namesakes get their first output appended, as in "gain_y"; a diagram without
+    `outputs` gets its alphabetically first. So a second unnamed diagram renames the first, and
+    changes its noise: name a diagram whose noise must stay.
+
     Examples
     --------
     >>> from blocks import Delay, Source, Sum, simulate

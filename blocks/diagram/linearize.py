@@ -46,6 +46,34 @@ class Linearization(Tabular):
         The value of every signal there.
     methods : dict
         For each block, how it was linearised: "own form", "finite differences" or "given".
+
+    Notes
+    -----
+    `Linear`, `Delay`, filters, `Gain` and `Sum` are exact, and a delay stays a chain of states.
+    `PID` and `RateLimit` are taken as within their limits. `Saturation` has the slope 1 or 0, and
+    is refused exactly at a limit; `DeadBand` is refused within its band. Kalman filters take their
+    steady gain. An `MPC` gives its law while no limit acts, with a scheduled model and previewed
+    signals held as they are. Ensemble filters and nonlinear MPCs are refused.
+
+    Any other block gives its `linear_form`, which is told the `dt` that was asked for if it has a
+    keyword `period`. Without one it is differentiated by central differences, if its state is an
+    array; kinks, jumps and randomness are refused.
+
+    The point need not be at rest: `absolute.drift` is how far the state moves from it in one
+    sample, so the absolute model of a linear diagram continues its run. A form that states an
+    operating point keeps it, as a farm keeps its steady state in place of that moment's gusts. A
+    nonlinear block whose own form states none is taken to be at rest. With several rates, the
+    outputs are the first samples of the common period.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, block
+    >>> @block("power")
+    ... def cube(speed):
+    ...     return speed**3
+    >>> linear = Diagram([Source("speed", 2), cube], dt=1).linearize()
+    >>> linear.operating_point["power"], linear.system.D.round(3), linear.methods["cube"]
+    (array([8.]), array([[12.]]), 'finite differences')
     """
 
     model: LinearModel

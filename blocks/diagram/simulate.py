@@ -48,6 +48,23 @@ def simulate(
     SimulationError
         If a signal is not finite or a block fails. Its `run` holds the samples so far.
 
+    Notes
+    -----
+    A run of 200 ticks or more is computed at once, at any mix of rates, if the diagram holds only
+    `Source`, `Step`, `Noise`, `Linear`, `Gain`, `Sum`, `Delay`, `LowPass` without `warm_up` and
+    `PID` without limits. Subclasses of these, compass angles into a block, missing samples, periods
+    that repeat only after 1000 ticks, and models too large for the run's length are stepped
+    instead.
+
+    Stretches of 32 ticks or more then advance side by side, as matrix products. Their starting
+    states are checked against the ends that the stretches reach, to 1e-11 of each signal's peak;
+    where that fails, the ticks run in turn. The result equals stepping up to rounding, with the
+    same noise, and its `slowest_step` is the mean time of a tick. If any signal is not finite, the
+    run is repeated by stepping, which names the block and time.
+
+    In a stepped run, small `Linear`, `Gain` and `Sum` blocks that are wired together run as one
+    matrix product. Their signals are recorded all the same.
+
     Examples
     --------
     >>> from blocks import Step

@@ -31,6 +31,13 @@ class Run:
     ----------
     dataset : xarray.Dataset
         All of it.
+
+    Examples
+    --------
+    >>> from blocks import Step, simulate
+    >>> run = simulate(Step("power", at=2, after=5, unit="W", dt=1), duration=3)
+    >>> float(run["power"].sel(time=2)), run["power"].attrs["units"]
+    (5.0, 'W')
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:

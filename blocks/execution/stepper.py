@@ -22,6 +22,11 @@ class Stepper:
     program, settings, seed, record
         What `Diagram.start` hands on. Call that to get one.
 
+    Notes
+    -----
+    An optional input that a step leaves out takes its default again. `start(record=False)` keeps no
+    record.
+
     Examples
     --------
     >>> from blocks import PID, Diagram

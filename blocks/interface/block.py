@@ -70,6 +70,15 @@ class Block(metaclass=_Sealing):
         That the methods also take a stack of states and inputs, with members along the first
         axis. An ensemble then runs in one call.
 
+    Notes
+    -----
+    `prepare` and `update` run exactly once per sample. `output` runs again if a loop needs some of
+    the outputs before the others, and gets only the inputs that feed through.
+
+    An output without feedthrough comes after `prepare`, like any other. The exception is a block
+    whose `prepare` waits for such an output of its own, through a loop: all its outputs without
+    feedthrough then come before `prepare`.
+
     Examples
     --------
     >>> from blocks import Diagram, Source, simulate

@@ -113,6 +113,13 @@ class RateLimit(_Follower):
         Sample period (s).
     initial
         The output before the first sample, in the signal's unit.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Step, simulate
+    >>> parts = [Step("u", at=1, after=5), RateLimit("u", "y", rate=2, dt=1)]
+    >>> simulate(Diagram(parts), duration=4)["y"].values
+    array([0., 2., 4., 5., 5.])
     """
 
     _in_c = in_c.rate_limit

@@ -31,7 +31,7 @@ class PID(Block):
     dt
         Sample period (s).
     limits
-        (lower, upper) of the output.
+        (lower, upper) of the output, in its unit.
     derivative_time
         Time constant (s) of the filter on the derivative.
     tracking_time

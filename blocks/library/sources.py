@@ -87,6 +87,12 @@ class Step(Source):
         In seconds.
     before, after
         In the signal's unit.
+
+    Examples
+    --------
+    >>> from blocks import simulate
+    >>> simulate(Step("wind", at=2, before=8, after=10, dt=1), duration=3)["wind"].values
+    array([ 8.,  8., 10., 10.])
     """
 
     _in_c = in_c.source

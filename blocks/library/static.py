@@ -148,6 +148,13 @@ class Saturation(Elementwise):
         The names of the signals.
     lower, upper
         In the signal's unit: numbers, or one for each element.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, simulate
+    >>> parts = [Source("u", {0: 0.5, 1: 3, 2: -3}), Saturation("u", "y", lower=0, upper=1)]
+    >>> simulate(Diagram(parts, dt=1), duration=2)["y"].values
+    array([0.5, 1. , 0. ])
     """
 
     _in_c = in_c.saturation
@@ -181,6 +188,13 @@ class DeadBand(Elementwise):
         The names of the signals.
     width
         Half the band, in the signal's unit: a number, or one for each element.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Source, simulate
+    >>> parts = [Source("u", {0: 0.5, 1: 3, 2: -3}), DeadBand("u", "y", width=1)]
+    >>> simulate(Diagram(parts, dt=1), duration=2)["y"].values
+    array([ 0.,  2., -2.])
     """
 
     _in_c = in_c.dead_band

@@ -41,6 +41,14 @@ class Loop:
         From noise on the measurement to minus the command; and the load sensitivity, from a
         disturbance of the command to the measurement.
 
+    Notes
+    -----
+    With several rates, the loop is lifted over its common period. A sine that enters a fast wire
+    comes back at its own frequency and at aliases; `S` and `T` are the part at its own frequency.
+
+    With a continuous dead time there is no Pade approximation, and so no `.system` and no list of
+    poles.
+
     Examples
     --------
     >>> import control

@@ -58,6 +58,16 @@ def load_model(path: str | PathLike[str]) -> LinearModel | control.StateSpace:
     ----------
     path
         The file.
+
+    Examples
+    --------
+    >>> import control, tempfile
+    >>> from wfcontrol import export
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(control.ss(0.5, 1, 1, 0, dt=2), f"{folder}/lag.nc")
+    ...     lag = load_model(f"{folder}/lag.nc")
+    >>> lag.A, lag.dt
+    (array([[0.5]]), 2)
     """
     data = FORMAT.load(path)
     try:

@@ -43,6 +43,14 @@ def resample(model: Any, dt: float) -> LinearModel | control.StateSpace:
     DesignError
         For a negative real pole, unless `dt` is a multiple of the old period.
 
+    Notes
+    -----
+    A multiple of the old period keeps the states, and works for any model. For any other, a sampled
+    plant with dead times at its inputs or outputs comes out as if sampled anew, and a dead time
+    that is not whole new samples ends at the next. Where a delay lies between two dynamic parts,
+    the response up to its end joins the old samples by straight lines. There may be 2,000 states
+    besides the delays at the inputs and outputs.
+
     Examples
     --------
     >>> import control

@@ -37,6 +37,10 @@ class Transfer:
         In seconds.
     inputs, outputs
         The names of the channels.
+
+    Examples
+    --------
+    See `Loop`.
     """
 
     A: sparse.csr_array

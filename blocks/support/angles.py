@@ -15,6 +15,11 @@ def wrap_compass(angle: ArrayLike) -> Array:
     ----------
     angle
         In degrees.
+
+    Examples
+    --------
+    >>> wrap_compass([-10, 360, 725])
+    array([350.,   0.,   5.])
     """
     # The first remainder of a tiny negative angle rounds to 360.
     return np.asarray(angle, dtype=float) % 360.0 % 360.0

@@ -26,6 +26,14 @@ class Crossing(NamedTuple):
         The lag (degrees, negative for a lead) or the delay (s) that does it; 0 for the kind "gain".
     channel
         Its index.
+
+    Examples
+    --------
+    >>> import control
+    >>> from blocks import margins
+    >>> (crossing,) = margins(control.tf(2, [1, 0])).crossings
+    >>> crossing.kind, round(crossing.frequency, 3), round(crossing.phase)
+    ('phase', 2.0, 90)
     """
 
     kind: str
@@ -85,6 +93,10 @@ class Margins:
         The poles in s (1/s) of the hidden modes that do not decay.
     notes
         What the figures rest on, or leave out. They are printed too.
+
+    Examples
+    --------
+    See `margins`.
     """
 
     gain: float

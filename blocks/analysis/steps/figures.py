@@ -41,6 +41,10 @@ class StepInfo(Tabular):
         only approached.
     channels, notes
         The names of the channels, row by row; and what else there is to say.
+
+    Examples
+    --------
+    See `step_response`.
     """
 
     rise_time: Any

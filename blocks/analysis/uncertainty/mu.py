@@ -49,6 +49,10 @@ class Mu:
         Where (rad/s) that perturbation puts a pole of a system on the boundary of stability.
     frequencies
         Those (rad/s) of `curve`.
+
+    Examples
+    --------
+    See `mu`.
     """
 
     upper: float
@@ -92,6 +96,18 @@ def mu(system: Any, blocks: Sequence[Any], frequencies: ArrayLike | None = None)
         a real number, and ("real", n) or ("complex", n) one number n times over.
     frequencies
         Look at these (rad/s) alone. The system need not be stable then, and nothing is proved.
+
+    Notes
+    -----
+    The upper bound is that of Fan, Tits and Doyle, found by the method of centres; SLICOT's routine
+    takes no repeats, and only one matrix at a time. Beyond six repeats of a number, the bound
+    treats them as independent. The lower bound is a local search, and can be far below where all
+    blocks are real.
+
+    A system may have an exact dead time. Its frequencies resolve every pole and delay. With real
+    blocks mu can spike between any two of them, so the bound is then taken over whole intervals, on
+    a triangle around each stretch of the response. The proof rests on that grid, not on interval
+    arithmetic.
 
     Examples
     --------

@@ -36,6 +36,10 @@ class RobustVerdict(Tabular):
     mu : Mu
         The bounds. Gains and dynamic errors may be 1 / `mu.upper` times as large; for a delay that
         is a rough guide. Both are infinite if the middle member is unstable.
+
+    Examples
+    --------
+    See `robust_stability`.
     """
 
     mu: Mu
@@ -154,6 +158,15 @@ def robust_stability(loop: Any) -> RobustVerdict:
     loop
         A diagram, its `Linearization`, or a `Loop` of that. All loops count, at any rates.
 
+    Notes
+    -----
+    The verdict is about the linear form, with parameters that stay constant. A gain is a real
+    block. A delay is an exact arc of phase, plus a small disc for the interpolation between
+    samples; arcs wider than 2 rad either way give way to a disc.
+
+    Each element of a wire counts as one channel for each of its samples in the common period, and
+    as two for a delay. At most 80 channels are analysed.
+
     Examples
     --------
     >>> import control
@@ -190,6 +203,12 @@ def robust_performance(
     inputs, outputs
         The wires, or elements such as "u[1]", to which a disturbance is added; and those that
         should not show it.
+
+    Notes
+    -----
+    The method and the limits are those of `robust_stability`. With several rates, mu takes in every
+    alias, so noise on a fast wire counts as the slow error that a sampler makes of it. To leave
+    that out, judge the path at the controller's command.
 
     Examples
     --------

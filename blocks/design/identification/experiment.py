@@ -37,6 +37,10 @@ class Identification:
         that of the prediction one sample ahead.
     fit_on_training
         The same on the rest. A much higher value is a sign of too many poles.
+
+    Examples
+    --------
+    See `identify`.
     """
 
     system: Any

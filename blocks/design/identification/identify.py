@@ -66,6 +66,24 @@ def identify(
         is best. "arx" gives the discrete one that best predicts one sample ahead, from `poles`
         outputs and `zeros` + 1 inputs. It may be unstable, and noise on the sensor biases it.
 
+    Notes
+    -----
+    "output_error" takes up to 12 poles. It starts from a grid of them, and finds a local optimum. A
+    fitted delay is refined to part of a sample, unless there are as many zeros as poles. If the
+    input turns often, or the output moves before it, the first state and an integrator's drift are
+    fitted where that clearly helps, and the samples within the first delay are left out. Held-out
+    samples help to choose the delay's neighbourhood and the number of integrators, but take no part
+    in the final fit. An output that grows like that of an unstable plant is refused, and one that
+    shows no answer to the input gives a `DataWarning`.
+
+    With n poles, m zeros and a delay of d samples, "arx" fits::
+
+        y[k] + a1 y[k-1] + ... + an y[k-n] = b0 u[k-d-1] + ... + bm u[k-d-1-m] + c + e[k]
+
+    With m = n its inputs start at u[k-d]. Least squares is exact if e is white, also under
+    feedback. Noise on the sensor is not of that kind, and makes the poles too fast: take more
+    poles, or the default method.
+
     Examples
     --------
     >>> t = np.arange(100.0)

@@ -66,6 +66,16 @@ def identify_subspace(
     feedthrough
         Whether the model has a D matrix. By default it has if the data clearly show one.
 
+    Notes
+    -----
+    PO-MOESP gives the first estimate, at up to three horizons, and Gauss-Newton steps refine it.
+    Large models skip those steps: from 15 to 30 states on, by the length of the record. The default
+    takes feedthrough if that lowers the mean squared error by more than a tenth.
+
+    Each input has one delay, in whole samples. Where it reaches some outputs later than others, the
+    difference needs states of `order`; for long differences, identify each output alone. For a
+    stable plant under feedback, coloured disturbances bias the model.
+
     Examples
     --------
     >>> import control

@@ -33,7 +33,7 @@ def nu_gap(a: Any, b: Any, *, dt: float | None = None) -> float:
     a, b
         Both continuous or both discrete, stable or not.
     dt
-        Sample continuous plants with zero-order hold. One with a dead time needs that.
+        Sample continuous plants at this period (s), with zero-order hold. A dead time needs that.
 
     Examples
     --------

@@ -54,6 +54,10 @@ class Cover:
     crossover
         Where (rad/s) the weight first reaches 1. No loop that holds for the whole cover can be
         much faster. Infinite if it never does.
+
+    Examples
+    --------
+    See `cover`.
     """
 
     nominal: control.StateSpace = field(repr=False)
@@ -119,12 +123,20 @@ def cover(
     order
         Of the weight. By default the least up to 4 that is nearly as tight as any.
     dt
-        Sample continuous models with zero-order hold, which keeps their dead times exact.
+        The period (s) at which continuous models are sampled, with zero-order hold. That keeps
+        their dead times exact.
 
     Raises
     ------
     DesignError
         If no bounded relative error leads from the nominal model to a member.
+
+    Notes
+    -----
+    The error is relative and at the inputs, so with several inputs their units count. The weight is
+    fitted over the errors, and then raised until it clears their peaks. These are refused: members
+    with different numbers of unstable poles, a nominal model with a zero on the axis or a faster
+    roll-off, and more outputs than the inputs can explain.
 
     Examples
     --------

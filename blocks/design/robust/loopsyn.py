@@ -40,6 +40,10 @@ class LoopShapingDesign:
         The least that any controller reaches.
     loop, shaped
         The plant under this controller; and post x plant x pre.
+
+    Examples
+    --------
+    See `loopsyn`.
     """
 
     controller: control.StateSpace = field(repr=False)
@@ -88,6 +92,11 @@ def loopsyn(
     ------
     DesignError
         Naming the assumption that fails.
+
+    Notes
+    -----
+    This is McFarlane and Glover's design. It takes 400 states, weights included. A dead time needs
+    `dt`, which makes it exact.
 
     Examples
     --------

@@ -45,6 +45,10 @@ class MuDesign:
         within the weights.
     history, ending
         The peak after each H-infinity design, with real blocks as complex; and why they ended.
+
+    Examples
+    --------
+    See `musyn`.
     """
 
     controller: control.StateSpace = field(repr=False)
@@ -117,7 +121,7 @@ def musyn(
     w_s, w_u, w_t
         Of a cover or a diagram, as for `mixsyn`, but they are to hold for every member.
     dt
-        Sample a continuous plant, and design for that. Better, `cover` the sampled models.
+        Sample a continuous plant at this period (s). Better, `cover` the sampled models.
     order
         Of the controller. By default the least that costs 1 % of mu.
     scale_order
@@ -131,6 +135,16 @@ def musyn(
     ------
     DesignError
         Naming the assumption that fails.
+
+    Notes
+    -----
+    The iteration starts from a bold design with constant scales, in any units, and finds a local
+    optimum. It treats gains and delays as complex, which is cautious; the final mu has real gains.
+    In a diagram, the `Uncertain` blocks must run at the common period.
+
+    It takes 400 states, weights and scales included, and its time grows with their cube. With the
+    small default `backoff`, a continuous controller can have a very fast pole: give `dt`.
+    dkpy is not used, since its bound takes a semidefinite program at each frequency.
 
     Examples
     --------

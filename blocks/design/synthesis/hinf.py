@@ -33,6 +33,10 @@ class HInfinityDesign:
         The norm that this controller reaches, computed from the closed loop.
     optimal_gamma
         The least that the search could reach, to 0.03 %.
+
+    Examples
+    --------
+    See `hinfsyn`.
     """
 
     controller: control.StateSpace = field(repr=False)
@@ -52,7 +56,7 @@ def hinfsyn(
     measurements, controls
         How many of its last outputs the controller reads, and of its last inputs it sets.
     dt
-        Sample a continuous plant with zero-order hold, and design for that.
+        Sample a continuous plant at this period (s) with zero-order hold, and design for that.
     backoff
         How far above the optimal gamma to stay. At the optimum itself the controller has a pole
         far too fast to use.
@@ -61,6 +65,18 @@ def hinfsyn(
     ------
     DesignError
         Naming the assumption that fails.
+
+    Notes
+    -----
+    The problem is scaled first, so units do not matter. A discrete plant is mapped to continuous
+    time and back by Tustin's method, which keeps the norm; one with poles at both 1 and -1 is
+    refused. The search takes a bounded number of trials, and checks each in closed loop. There may
+    be 400 states.
+
+    Poles on the boundary of stability, such as integrators, break the theory. The problem is then
+    solved along a line just inside the boundary, and with small extra disturbances and prices, and
+    the best controller is kept. `gamma` still holds, but may be above the true optimum, most of all
+    for repeated integrators.
 
     Examples
     --------

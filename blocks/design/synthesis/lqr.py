@@ -56,6 +56,15 @@ class LQR(LinearController):
     gain
         K in u = -K [state, integrals].
 
+    Notes
+    -----
+    The steady target is the point of rest with the least weighted error of the outputs, and among
+    those the least weighted input. A state that never changes, such as a bias, counts as a
+    disturbance. An integral rests while its output is missing.
+
+    A model is refused if a state that does not decay is out of the inputs' reach, or neither grows
+    nor shows in a weighted output.
+
     Examples
     --------
     >>> import control
@@ -151,6 +160,16 @@ class LQG(Diagram):
         As for `LQR`.
     process_noise, measurement_noise, cross_covariance
         As for `KalmanFilter`.
+
+    Examples
+    --------
+    >>> import control
+    >>> from blocks import Diagram, Linear, Source, simulate
+    >>> lag = control.ss(0.9, 0.1, 1, 0, dt=1)
+    >>> lqg = LQG(lag, weights={"y": 1, "u": 0.1}, process_noise=0.1, measurement_noise=0.01)
+    >>> run = simulate(Diagram([Source("y_reference", 2), lqg, Linear(lag)]), duration=40)
+    >>> round(float(run["y"][-1]), 3)
+    2.0
     """
 
     def __init__(

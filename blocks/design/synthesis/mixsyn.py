@@ -43,6 +43,10 @@ class MixedSensitivityDesign:
         The least that the search could reach.
     loop
         The plant under this controller.
+
+    Examples
+    --------
+    See `mixsyn`.
     """
 
     controller: control.StateSpace = field(repr=False)
@@ -99,6 +103,11 @@ def mixsyn(
     ------
     DesignError
         Naming the assumption that fails.
+
+    Notes
+    -----
+    Weights must be proper. Whether every command has a price at the highest frequency is judged
+    before a continuous plant is sampled. `hinfsyn` has the method and its limits.
 
     Examples
     --------

@@ -35,6 +35,10 @@ class LoopTuning(Tabular):
         The loop and the margins of each member.
     at_limit
         The names of the `values` that are at an end of their range.
+
+    Examples
+    --------
+    See `tune_loop`.
     """
 
     values: Mapping[str, float]
@@ -116,6 +120,19 @@ def tune_loop(
         `at` seconds.
     trials
         The most sets of values to try.
+
+    Notes
+    -----
+    One margin alone, or step figures alone, would let "load" come close to instability. With
+    several numbers to tune it therefore avoids a peak sensitivity above 2, unless the goals include
+    `peak_sensitivity`, `disk_margin`, or both gain and phase margin. "speed" may trade a PI's
+    integral for proportional gain. If no values are stable, a `DesignError` says so, and tells if
+    the other sign would do.
+
+    Where one PID is tuned, its gains come straight from the plant's frequency response: for each
+    ratio of the gains, the largest common factor has a closed form, and the ratios are scanned.
+    Other goals, coupled channels and other controllers go on to the search that `Tunable`
+    describes.
 
     Examples
     --------

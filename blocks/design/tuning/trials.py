@@ -52,6 +52,10 @@ class Tuning(Tabular):
         Likewise everything that was tried, on the tuning seeds.
     at_limit
         The names of the `values` that are at an end of their range.
+
+    Examples
+    --------
+    See `tune_by_simulation`.
     """
 
     objectives: Sequence[str]

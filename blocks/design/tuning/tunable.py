@@ -29,6 +29,17 @@ class Tunable(float):
     whole
         Only whole numbers are tried.
 
+    Notes
+    -----
+    Every tuner tries the start, spends a third of its `trials` on Sobol points over the ranges, and
+    refines the best: by quadratic models of the nearby trials, and by a pattern search where those
+    fail. A front is refined in its widest gaps instead. The search needs no gradient, repeats
+    exactly, and finds a local optimum. It suits up to about six numbers. A trial that fails or is
+    unstable ranks last, and of equal trials the first wins, so a flat cost keeps the start.
+
+    Without a range the search goes as far as a factor of 1e12, if that pays or if every trial
+    fails. By simulation it may also change the sign.
+
     Examples
     --------
     >>> Tunable(2.0, 0, 5) + 1
@@ -83,6 +94,13 @@ def with_values(subject: Any, values: Mapping[str, float]) -> Any:
         A block or a diagram.
     values
         By name, as a tuning gives them.
+
+    Examples
+    --------
+    >>> from blocks import Diagram, Gain, Source, simulate
+    >>> diagram = Diagram([Source("u", 2), Gain("u", "y", Tunable(1))], dt=1)
+    >>> simulate(with_values(diagram, {"gain.gain": 3}), duration=0)["y"].values
+    array([6.])
     """
     found = tunables(subject)
     require_known(values, found, "The Tunable numbers")

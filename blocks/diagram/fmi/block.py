@@ -49,6 +49,20 @@ class FMU(Block):
     ports
         In place of those of the same names, to give a unit or to mark a compass angle.
 
+    Notes
+    -----
+    Units for model exchange are refused. Integers and Booleans become numbers, and `N.m` becomes `N
+    m`. Outputs that feed through are read after the inputs are set; `feedthrough=False` suits a
+    unit that forbids that. A unit from `export` comes back with its angles, axes and defaults. Its
+    blocks draw the random numbers that they drew in the diagram with that seed, unless the `FMU` is
+    renamed or nested.
+
+    `linearize` cannot see a unit's state, so it brings fresh copies to the operating point, steps
+    each real input by 0.1 %, and realises a model from the responses. That model must predict a
+    further experiment to 1 %, or the unit is refused: at a kink, far from rest if it is nonlinear,
+    or with a delay of over 200 samples. The experiments last 1,024 samples, or up to 65,536 where a
+    slow mode shows. A path with a longer delay than that goes unseen.
+
     Examples
     --------
     >>> import tempfile

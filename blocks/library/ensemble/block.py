@@ -32,6 +32,10 @@ class Parameter(NamedTuple):
         In the input's unit.
     variance, drift
         In that unit squared: at the start, and added in each sample.
+
+    Examples
+    --------
+    See `EnsembleKalmanFilter`.
     """
 
     guess: ArrayLike
@@ -47,6 +51,19 @@ class NoiseFactor(NamedTuple):
     ----------
     matrix
         As (state, source), in the states' units.
+
+    Examples
+    --------
+    One source moves both states, the second twice as far. So measuring the first tells both.
+
+    >>> import blocks, control
+    >>> field = control.ss(np.eye(2), [[0], [0]], [[1, 0]], 0, dt=1)
+    >>> together = NoiseFactor(np.array([[1.0], [2.0]]))
+    >>> observer = EnsembleKalmanFilter(field, 0, 1e-6, initial_covariance=together)
+    >>> sources = [blocks.Source("u", 0), blocks.Source("y", 3)]
+    >>> run = blocks.simulate(blocks.Diagram([*sources, observer]), duration=0)
+    >>> run["state_estimate"].values[0].round(1)
+    array([3., 6.])
     """
 
     matrix: ArrayLike
@@ -67,6 +84,21 @@ class Localization(NamedTuple):
         Their places, in any one unit of length.
     length
         In that unit.
+
+    Examples
+    --------
+    The sensor reads 3 at the first of two states that move together. The far one is left alone.
+
+    >>> import blocks, control
+    >>> field = control.ss(np.eye(2), [[0], [0]], [[1, 0]], 0, dt=1)
+    >>> near = Localization(states=[0, 5000], sensors=[0], length=100)
+    >>> observer = EnsembleKalmanFilter(
+    ...     field, 0, 1e-6, initial_covariance=np.ones((2, 2)), members=200, localization=near
+    ... )
+    >>> sources = [blocks.Source("u", 0), blocks.Source("y", 3)]
+    >>> run = blocks.simulate(blocks.Diagram([*sources, observer]), duration=0)
+    >>> abs(run["state_estimate"].values[0]).round()
+    array([3., 0.])
     """
 
     states: ArrayLike
@@ -96,7 +128,7 @@ class EnsembleKalmanFilter(Block):
         A block, a diagram, or a discrete python-control system.
     process_noise, initial_covariance
         Added in each sample, and at the start: a variance, one for each state, a covariance
-        matrix, or `NoiseFactor`.
+        matrix, or `NoiseFactor`. Variances are in the states' units squared.
     measurement_noise
         Variances for all outputs; or by output name, which also says which are measured.
     members
@@ -112,6 +144,12 @@ class EnsembleKalmanFilter(Block):
     parameters
         A `Parameter` for each input of the model that is unknown. It gets `_estimate` and
         `_spread` outputs.
+
+    Notes
+    -----
+    Floats inside tuples, dicts and dataclasses count as state too. A sensor that reads NaN is
+    skipped. Members that run one by one must not leave NaN in their state. The largest matrix is
+    (state, sensor).
 
     Examples
     --------

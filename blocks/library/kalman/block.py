@@ -53,7 +53,8 @@ class KalmanFilter(Block):
     measurement_noise
         Likewise for all outputs; or a dict by output name, which also says which are measured.
     initial_state, initial_covariance
-        The belief before the first measurement; by default the operating point, and 1.
+        The belief before the first measurement; by default the operating point, and a variance
+        of 1 in the state's own units.
     steady
         Use the settled covariance from the start, which saves propagating it. After a missing
         measurement it is propagated until it has settled again.
@@ -66,6 +67,21 @@ class KalmanFilter(Block):
     delayed
         Emit the estimate from before this sample's measurements. A controller needs that where
         its command feeds through to them.
+
+    Notes
+    -----
+    An innovation is the measurement less its prediction, and that of a compass angle wraps. Noise
+    on an input reaches the measurements through any feedthrough, and the filter allows for that
+    correlation. A sensor that sees no state still counts if it shares noise with another.
+
+    States that can never be correlated are filtered as separate groups, each with a dense
+    covariance, and a sparse A is applied as sparse. A correction that shrinks a variance more than
+    10,000 times uses Joseph's form, and one with nearly redundant sensors works on square roots.
+    Sensors that repeat each other without noise are averaged.
+
+    The steady covariance comes from doubling the Riccati recursion and refining by Newton's method,
+    after scaling. There is none if a state that does not decay is hidden from the sensors, or
+    neither grows nor has process noise.
 
     Examples
     --------

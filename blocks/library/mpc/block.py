@@ -105,6 +105,20 @@ class MPC(Block):
     dt
         Sample period (s), for a continuous model.
 
+    Notes
+    -----
+    Outputs count at samples 0 to N of the horizon, and inputs and moves at 0 to N - 1. Weights are
+    not multiplied by `dt`. An input with no weight at all gets a move weight of 1e-12 of its effect
+    on the cost, so that the plan is unique and does not invert an unstable zero. Soft limits have a
+    linear and a quadratic price. Compass angles are planned within half a turn of their operating
+    point, so limits may lie on either side of north; a scheduled model must use relative angles.
+
+    cvxpy compiles the problem once per run, in units that follow from the model and the weights,
+    and again if a scheduled model has new non-zero entries. The states are eliminated where the
+    model is stable and that is cheaper. Otherwise they stay unknowns, so no power of an unstable
+    matrix is formed. A quadratic programme is solved exactly on its active limits: those of the
+    last sample, or else those that the solver suggests. `SolverStatus` has the checks.
+
     Examples
     --------
     >>> import control

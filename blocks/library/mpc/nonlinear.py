@@ -56,7 +56,7 @@ class NonlinearMPC(Block):
         The time (s) that each move lasts, by default `dt`, and the sample period (s). `step` is
         `step_time`.
     limits
-        (lower, upper), with None for an open side. They also scale the problem.
+        (lower, upper) in the output's unit, with None for an open side. They scale the problem.
     preview
         The signals whose future is known. They come as (horizon + 1, size).
     initial, iterations

@@ -36,6 +36,11 @@ class ScheduledController(Block):
     **options
         Those of `LinearController`, for all.
 
+    Notes
+    -----
+    For PI controllers the blend is the interpolated PI. `linearize` gives the exact law at the
+    present value of the signal; nothing is proved for a signal that changes fast.
+
     Examples
     --------
     >>> import control
