@@ -1,4 +1,4 @@
-"""Outside data, which the project does not ship. docs/plant.md says where it comes from."""
+"""Outside data, which the project does not ship. docs/validation.md says where it comes from."""
 
 import os
 from pathlib import Path

@@ -1,23 +1,50 @@
-"""Prints every measured figure of the docs: python -m tests.reproduce"""
+"""Runs every command that the manual gives for its figures: python -m tests.reproduce
 
+Each one's output is printed, and kept in results/reproduce.
+"""
+
+import os
+import re
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-HERE = Path(__file__).parent
+ROOT = Path(__file__).parents[1]
+OUT = ROOT / "results/reproduce"
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 
 
-def commands():
-    yield "tests.benchmarks"
-    for path in sorted(HERE.glob("validation/*.py")):
-        if '__name__ == "__main__"' in path.read_text(encoding="utf-8"):
-            yield f"tests.validation.{path.stem}"
+def validations():
+    """The pages are the list, so no figure's command can be missing from it."""
+    pages = " ".join(page.read_text(encoding="utf-8") for page in sorted(ROOT.glob("docs/*.md")))
+    found = re.findall(r"`python\s+-m\s+(tests\.validation\.[\w\s]+)`", pages)
+    return list(dict.fromkeys(" ".join(command.split()) for command in found))
+
+
+def succeeds(command, settings):
+    start, log = time.perf_counter(), OUT / f"{command.replace(' ', '-')}.txt"
+    with log.open("w", encoding="utf-8") as file:
+        status = subprocess.call(
+            [sys.executable, "-u", "-m", *command.split()],
+            cwd=ROOT,
+            env=os.environ | settings,
+            stdout=file,
+            stderr=subprocess.STDOUT,
+        )
+    title = f"## python -m {command} ({time.perf_counter() - start:.0f} s)"
+    print(f"\n{title}\n{log.read_text(encoding='utf-8')}", flush=True)
+    return status == 0
 
 
 if __name__ == "__main__":
-    failed = []
-    for module in commands():
-        print(f"\n## python -m {module}", flush=True)
-        if subprocess.run([sys.executable, "-m", module], cwd=HERE.parent, check=False).returncode:
-            failed.append(module)
+    OUT.mkdir(parents=True, exist_ok=True)
+    commands = validations()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        passed = list(pool.map(lambda command: succeeds(command, ONE_THREAD), commands))
+    # Timings need the machine to themselves.
+    commands.append("tests.benchmarks")
+    passed.append(succeeds(commands[-1], {}))
+    failed = [command for command, good in zip(commands, passed, strict=True) if not good]
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

@@ -1,13 +1,15 @@
-"""Every public callable says what each of its parameters is."""
+"""Every public callable says what each of its parameters is, and shows its use."""
 
 import enum
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
 import wfcontrol as wfc
 
+ROOT = Path(__file__).parents[1]
 PUBLIC = [name for name in wfc.__all__ if callable(getattr(wfc, name))]
 
 
@@ -31,3 +33,19 @@ def documented(text):
 def test_each_parameter_is_documented(name):
     thing = getattr(wfc, name)
     assert parameters(thing) - documented(inspect.getdoc(thing) or "") == set()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_has_an_example_or_points_to_one(name):
+    thing = getattr(wfc, name)
+    text = inspect.getdoc(thing)
+    if ">>>" in text:
+        return
+    examples = text.partition("Examples\n--------\n")[2]
+    other = re.search(r"See `(\w+)`", examples)
+    page = re.search(r"See ((?:docs|tutorials)/[\w-]+\.(?:md|py))", examples)
+    if other:
+        assert ">>>" in inspect.getdoc(getattr(wfc, other[1]))
+    else:
+        assert page, "no example, and no pointer to one"
+        assert thing.__name__ in (ROOT / page[1]).read_text(encoding="utf-8")

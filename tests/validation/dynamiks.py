@@ -14,7 +14,7 @@ from tests.validation import les
 from tests.validation.steady_les import all_series
 from tests.validation.tables import print_table
 
-PLANTS = {"plant": ["turbulent", "dynamiks"]}
+PLANTS = {"plant": ["dynamiks", "turbulent", "field"]}
 DIAMETER, SEED = 126.0, 1
 
 
@@ -99,28 +99,26 @@ def fluctuations():
 
 
 def table(study, controllers, metrics, **options):
-    scores = wfc.sweep(study, PLANTS, controllers=controllers, seeds=10, **options)
-    rows = [
-        [
-            name,
-            plant,
-            *(
-                Estimate.of(scores[key].sel(plant=plant, controller=name).values).text(2)
-                for key in metrics
-            ),
-        ]
-        for name in controllers
-        for plant in PLANTS["plant"]
-    ]
-    print_table(f"{study}, seeds 1 to 10", ["", "", *metrics], rows)
+    """Each controller's score, and the last one's less the one before it, paired by seed."""
+    scores, rows = wfc.sweep(study, PLANTS, controllers=controllers, seeds=10, **options), []
+    for key, digits in metrics.items():
+        for plant in PLANTS["plant"]:
+            found = [scores[key].sel(plant=plant, controller=name).values for name in controllers]
+            cells = [Estimate.of(each).text(digits) for each in (*found, found[-1] - found[-2])]
+            rows.append([key, plant, *cells])
+    print_table(f"{study}, seeds 1 to 10", ["", "", *controllers, "Difference"], rows)
 
 
 def controllers():
     line = wfc.Farm.grid(3, 1, 5, "dtu_10mw")
-    steering = ["greedy", "table-tuned", "mpc-robust"]
-    table("dynamic-steering", steering, ["energy_gain_pct"], layout=line, duration=1500, wander=4)
-    tracking = ["tracking_rms_pct", "pjm_score", "thrust_del_change_pct"]
-    table("power-tracking", ["pi", "mpc"], tracking, rows=4, columns=1, duration=900, derate=0.25)
+    steering, scores = (
+        ["greedy", "table-tuned", "best"],
+        {"energy_gain_pct": 2, "yaw_travel_deg": 0},
+    )
+    table("dynamic-steering", steering, scores, layout=line, duration=1500, wander=4)
+    scores = {"tracking_rms_pct": 3, "thrust_del_change_pct": 1}
+    options = {"rows": 4, "columns": 1, "duration": 900, "derate": 0.25}
+    table("power-tracking", ["pi", "pi-gust", "mpc"], scores, **options)
 
 
 if __name__ == "__main__":

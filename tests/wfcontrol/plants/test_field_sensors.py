@@ -28,7 +28,7 @@ def means(errors, samples):
 
 
 def test_slow_errors_lie_within_what_scada_shows():
-    """The ranges are those of docs/sensors.md."""
+    """The ranges are those of docs/farm-checks.md."""
     errors = field(60, 24 * 3600)
     speed = means(errors["wind_speed"], 10)
     scatter = speed - speed.mean(axis=0)
