@@ -61,11 +61,15 @@ def _ports(block: wfc.Block, side: str) -> str:
 
 def page() -> str:
     sections: dict[str, list[str]] = {}
+    first_with: dict[str, str] = {}
     for block in instances():
         package, folder = type(block).__module__.split(".")[:2]
         title = "For any plant" if package == "blocks" else folder.capitalize()
         summary = (inspect.getdoc(block) or "").splitlines()[0]
         ports = f"- In: {_ports(block, 'in')}\n- Out: {_ports(block, 'out')}"
+        first = first_with.setdefault(ports, type(block).__name__)
+        if first != type(block).__name__ and package != "blocks":
+            ports = f"The ports are those of `{first}`."
         sections.setdefault(title, []).append(
             f"### {type(block).__name__}\n\n{summary}\n\n{ports}\n"
         )
