@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from blocks.analysis.measurement import MeasuredResponse
 from blocks.analysis.stability.crossings import NyquistCurves
 from blocks.analysis.stability.disk import disk_margin
 from blocks.analysis.stability.measured import measured_margins
+from blocks.analysis.stability.one_rate import one_rate
 from blocks.analysis.stability.poles import (
     MOST_STATES_SEARCHED,
     gain_limit,
@@ -33,7 +33,7 @@ from blocks.linear.hidden import hidden_modes_text, visible_part
 from blocks.linear.loop import as_loop
 from blocks.linear.transfer import Transfer
 from blocks.support.errors import DataError
-from blocks.support.numbers import Array, positive
+from blocks.support.numbers import positive
 
 __all__ = ["MARGIN_HEADER", "Crossing", "Margins", "margin_cells", "margins"]
 
@@ -95,11 +95,11 @@ def margins(loop: Any, *, delay: float = 0.0) -> Margins:
     if (hidden.real > 0).any():
         found = replace(_as_unstable(found), gain=0.0, lowest_gain=0.0)
     notes = *found.notes, *hidden_modes_text(hidden)
-    return replace(found, hidden=tuple(hidden.tolist()), notes=notes)
+    return replace(found, hidden=tuple(hidden.tolist()), notes=notes, _closed_loop=T)
 
 
 def _of_visible(T: Transfer) -> Margins:
-    closed, highest, exact = _one_rate(T)
+    closed, highest, exact = one_rate(T)
     curves = NyquistCurves(T, closed, highest)
     crossings = curves.crossings()
     (lowest, gain), (phase, delay, crossover) = nearest_gains(crossings), least_lag(crossings)
@@ -121,22 +121,6 @@ def _of_visible(T: Transfer) -> Margins:
 def _as_unstable(found: Margins) -> Margins:
     phase = -abs(found.phase) if found.crossover and abs(found.phase) > 1e-9 else 0.0
     return replace(found, stable=False, phase=phase, delay=0.0, disk=0.0)
-
-
-def _one_rate(T: Transfer) -> tuple[Callable[[Array], Array], float, bool]:
-    """The closed loop's response at one rate, its Nyquist frequency, and whether it is exact."""
-    if T.samples == (1, 1):
-        return T.at, T.nyquist_frequency, True
-    if len(T.inputs) == 1 and T.samples[0] <= 200:
-        lifted = T.lifted()
-        gains = np.linalg.svd(lifted.at(np.array([0.31, 1.7]) / T.period), compute_uv=False)
-        if (gains[:, 1] <= 1e-9 * gains[:, 0]).all():
-            # Everything passes one slow sampler, and the only eigenvalue is the loop seen there.
-            def trace(omega: Array) -> Array:
-                return np.trace(lifted.at(omega), axis1=1, axis2=2)[:, None, None]
-
-            return trace, lifted.nyquist_frequency, True
-    return T.at, T.nyquist_frequency, False
 
 
 def _with_exact_gains(T: Transfer, found: Margins) -> Margins:

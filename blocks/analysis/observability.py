@@ -15,6 +15,7 @@ from blocks.analysis import plots
 from blocks.analysis.gramians import decays, gramian_factor
 from blocks.linear.model import state_space
 from blocks.linear.resolvent import balancing, connecting_states, eigenvalues
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import held_model
 from blocks.support.errors import DesignError, require_known
 from blocks.support.lengths import in_seconds, takes_lengths
@@ -180,7 +181,7 @@ class _Pair:
     """A and the columns that drive it; for sensors, their transposes."""
 
     def __init__(self, system: Any, chosen: Iterable[str] | None, *, sensing: bool) -> None:
-        realised = state_space(held_model(system) or system)
+        realised = state_space(held_model(system) or split_delay(system)[0])
         if not realised.nstates:
             raise DesignError("The system has no states")
         self.sensing, self.states, self.dt = sensing, realised.state_labels, float(realised.dt or 0)

@@ -80,6 +80,7 @@ def bode(
     if degrees.size and np.ptp(degrees) > 1080:
         # A delay's phase falls without end, which would flatten the part that matters.
         phase.set_ylim(degrees[0].min() - 630, degrees[0].max() + 135)
+    phase.locator_params(axis="y", steps=[1, 1.5, 3, 4.5, 9, 10])
     for each in (gain, phase):
         each.margins(x=0)
     return [finish(gain, "", "Gain (dB)"), finish(phase, "Frequency (rad/s)", "Phase (deg)")]

@@ -16,9 +16,10 @@ from blocks.analysis.search import highest_peak, root, sign_changes
 from blocks.linear.dead_time import DelayedTransfer, delayed
 from blocks.linear.hidden import boundary_frequencies, visible_part
 from blocks.linear.loop import Loop, as_loop
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
-from blocks.support.numbers import Array, vector
+from blocks.support.numbers import Array, positive, vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -222,10 +223,11 @@ def frequency_response(
     >>> round(response.peak, 3), round(response.bandwidth, 3)
     (5.025, 1.543)
     """
+    system, own_delay = split_delay(system)
     transfer = as_transfer(system.L if isinstance(system, Loop) else system)
     if not isinstance(system, Loop | Transfer):
         transfer = transfer.pruned()
-    transfer = delayed(transfer, delay)
+    transfer = delayed(transfer, own_delay + positive(delay, "The delay", or_zero=True))
     if frequencies is None:
         return FrequencyResponse(*_swept(transfer), transfer)
     omega = np.sort(vector(frequencies, "The frequencies"))

@@ -15,6 +15,7 @@ from blocks.analysis.steps.figures import StepInfo
 from blocks.linear.dead_time import delayed
 from blocks.linear.hidden import hidden_modes_text
 from blocks.linear.loop import Loop
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError, warn
 from blocks.support.numbers import Array, positive
@@ -104,7 +105,8 @@ def step_response(
     >>> round(info.rise_time, 2), round(info.settling_time, 2), round(info.overshoot, 1)
     (1.64, 10.08, 16.3)
     """
-    transfer = _one_path(system)
+    system, own_delay = split_delay(system)
+    transfer, delay = _one_path(system), own_delay + positive(delay, "The delay", or_zero=True)
     duration = None if duration is None else positive(duration, "The duration")
     late = delayed(transfer, delay)
     experiment = StepExperiment(late) if late.period else StepExperiment(transfer, float(delay))
@@ -169,7 +171,10 @@ def poles_and_zeros(system: Any) -> PolesAndZeros:
     >>> poles_and_zeros(control.tf([1, -3], [1, 2])).zeros.real
     array([3.])
     """
+    system, delay = split_delay(system)
     transfer = _one_path(system)
+    if transfer.period:  # A continuous dead time has no poles or zeros.
+        transfer = delayed(transfer, delay)
     return PolesAndZeros(transfer.poles, _zeros(transfer), bool(transfer.period))
 
 

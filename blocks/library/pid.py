@@ -19,6 +19,8 @@ from blocks.support.numbers import Array, bounds, common_size, positive, vector
 class PID(Block):
     """kp + ki / s + kd s / (derivative_time s + 1) on each element, by backward differences.
 
+    So s stands for (z - 1) / (z dt).
+
     Anti-windup is by back-calculation: the integral moves by (applied - wanted) dt /
     tracking_time. A missing error counts as zero, so the integral holds.
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from blocks.linear.dead_time import delayed
 from blocks.linear.model import state_space
 from blocks.linear.sampling import sample_with_delay
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
@@ -30,7 +31,8 @@ class Loop:
         python-control systems, or anything that holds one.
     delay
         A dead time (s) at the plant's inputs. It is exact in continuous time, and when a
-        continuous plant is sampled; a discrete plant takes whole samples.
+        continuous plant is sampled; a discrete plant takes whole samples. An identified plant's
+        own is added.
 
     Attributes
     ----------
@@ -61,7 +63,8 @@ class Loop:
 
     def __init__(self, plant: Any, controller: Any = None, *, delay: float = 0.0) -> None:
         self._halves: Callable[[], tuple[Transfer, Transfer]] | None = None
-        delay = positive(delay, "The delay", or_zero=True)
+        plant, own_delay = split_delay(plant)
+        delay = own_delay + positive(delay, "The delay", or_zero=True)
         if controller is None:
             opened = as_transfer(plant)
         else:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from blocks.interface.port import Port
 from blocks.linear.sampling import RESAMPLE_HINT, Delays, at_period, input_delays
-from blocks.linear.systems import group_labels
+from blocks.linear.systems import group_labels, split_delay
 from blocks.linear.systems import state_space as state_space
 from blocks.support.angles import difference
 from blocks.support.display import html_table
@@ -41,7 +41,7 @@ class LinearModel:
         Sample period (s) at which a continuous system is sampled, with zero-order hold.
     delay
         Dead time (s) of the inputs: one number, one for each, or a dict by port name. For a
-        continuous system it is exact also between two samples.
+        continuous system it is exact also between two samples. An identified model's own is added.
     units
         By port name.
     compass
@@ -72,6 +72,7 @@ class LinearModel:
         compass: Iterable[str] = (),
         operating_point: Mapping[str, ArrayLike] | None = None,
     ) -> None:
+        system, own_delay = split_delay(system)
         held, system = absolute_model(system), state_space(system)
         units, angles = units or {}, [compass] if isinstance(compass, str) else list(compass)
         (ins, columns), (outs, rows) = map(
@@ -87,7 +88,7 @@ class LinearModel:
 
         inputs, outputs = ([port(*each) for each in sizes.items()] for sizes in (ins, outs))
         matrices = system.A, system.B[:, columns], system.C[rows], system.D[rows][:, columns]
-        sampled, dt = at_period(matrices, system.dt, dt, input_delays(delay, inputs))
+        sampled, dt = at_period(matrices, system.dt, dt, own_delay + input_delays(delay, inputs))
         added = np.shape(sampled[0])[0] - system.nstates
         states = [*system.state_labels, *(f"past_input[{k}]" for k in range(added))]
         point = dict(operating_point or {})
@@ -273,9 +274,6 @@ def as_model(model: Any, dt: float | None = None, delay: Delays = 0.0) -> Linear
     """The `LinearModel` of anything that is or holds a linear system, in absolute values."""
     held = absolute_model(model)
     if held is None:
-        if own := getattr(model, "delay", 0.0):  # An identified model has it beside its system.
-            sizes = group_labels(state_space(model).input_labels)[0]
-            delay = own + input_delays(delay, [Port(*each) for each in sizes.items()])
         return LinearModel(model, dt=dt, delay=delay)
     if dt is not None and held.dt is not None and not np.isclose(dt, held.dt):
         raise DesignError(

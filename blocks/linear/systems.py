@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -66,10 +67,24 @@ class Matrices(NamedTuple):
         return Matrices(M @ (k * identity + A), root * M @ B, root * C @ M, D + C @ M @ B)
 
 
+def split_delay(model: Any) -> tuple[Any, float]:
+    """An identified model keeps its dead time (s) beside its system. Others give 0."""
+    delay = getattr(model, "delay", None)
+    # `A` marks a path whose dead time is inside it.
+    if isinstance(delay, Real) and delay and not hasattr(model, "A") and hasattr(model, "system"):
+        return model.system, float(delay)
+    return model, 0.0
+
+
 def state_space(system: Any) -> control.StateSpace:
     """A python-control system in state space. A delay z^-n becomes a plain chain of states."""
     import control
 
+    if delay := split_delay(system)[1]:
+        raise DesignError(
+            f"The model has a dead time of {delay:.4g} s, which would be lost here. Pass "
+            "`model.sampled(dt)`, or `model.system` to leave it out."
+        )
     held = getattr(system, "system", None)
     if isinstance(held, control.StateSpace):
         return held

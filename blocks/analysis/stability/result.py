@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from blocks.analysis.stability.bode import marked_bode
+from blocks.linear.transfer import Transfer
+from blocks.support.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MARGIN_HEADER = ["Stable", "Gain (ratio)", "Phase (deg)", "Delay (s)", "Disk"]
 
@@ -111,6 +118,24 @@ class Margins:
     crossings: Sequence[Crossing] = ()
     hidden: Sequence[complex] = ()
     notes: Sequence[str] = ()
+    _closed_loop: Transfer | None = field(default=None, compare=False)
+
+    def plot(self, ax: Sequence[Axes] | None = None, **style: Any) -> list[Axes]:
+        """Draw the open loop's Bode plot on two axes, and mark the margins of a stable loop.
+
+        Of several channels it draws those that set the margins, each with the others closed.
+        """
+        if self._closed_loop is None:
+            raise DataError("These margins come from data. Plot the measured response itself.")
+        gains = [each for each in self.crossings if each.kind == "gain"]
+        lags = [each for each in self.crossings if each.kind == "phase"]
+        marks = [
+            min(gains, key=lambda each: abs(each.gain - limit))
+            for limit in (self.lowest_gain, self.gain)
+            if gains and 0 < limit < math.inf
+        ]
+        marks += sorted(lags, key=lambda each: abs(each.phase))[:1]
+        return marked_bode(self._closed_loop, marks if self.stable else [], ax, style)
 
     def __repr__(self) -> str:
         verdict = {True: "stable", False: "UNSTABLE", None: "stability unknown"}[self.stable]

@@ -24,6 +24,7 @@ from blocks.analysis.uncertainty.structure import Structure
 from blocks.analysis.uncertainty.upper import upper_bounds
 from blocks.linear.dead_time import DelayedTransfer, delayed
 from blocks.linear.hidden import visible_part
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array
@@ -122,9 +123,8 @@ def mu(system: Any, blocks: Sequence[Any], frequencies: ArrayLike | None = None)
         if frequencies is not None:
             raise DesignError("A matrix has no frequencies")
         return _of_matrix(system, structure)
-    transfer = as_transfer(system)
-    if not isinstance(system, Transfer):
-        transfer = delayed(transfer, getattr(system, "delay", 0.0))
+    system, delay = split_delay(system)
+    transfer = delayed(as_transfer(system), delay)
     structure.check((len(transfer.outputs), len(transfer.inputs)))
     if frequencies is not None:
         return _at_frequencies(transfer, structure, frequencies)

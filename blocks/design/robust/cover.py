@@ -17,7 +17,7 @@ from blocks.design.synthesis.hinf import in_timebase, plant_of
 from blocks.linear.dead_time import delayed
 from blocks.linear.hidden import boundary_frequencies, visible_part
 from blocks.linear.model import LinearModel, absolute_model
-from blocks.linear.systems import described, state_space
+from blocks.linear.systems import described, split_delay, state_space
 from blocks.linear.transfer import Transfer, as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, count
@@ -247,7 +247,7 @@ def _model(model: Any, dt: float | None, delay: float | None = None) -> _Model:
     own = getattr(model, "delay", 0.0) if delay is None else delay
     if not own:
         return _Model(in_timebase(plant_of(model, dt), dt, "zoh", "A model"))
-    system = state_space(model)
+    system = state_space(split_delay(model)[0])
     if dt is None and not system.dt:
         return _Model(system, own)
     return _Model(LinearModel(system, dt=dt, delay=own).system)
@@ -296,7 +296,7 @@ def _central(given: list[Any], members: list[_Model], dt: float | None) -> contr
         ::every
     ]
     delays = [getattr(each, "delay", 0.0) for each in given]
-    if np.ptp(delays) and not any(state_space(each).dt for each in given):
+    if np.ptp(delays) and not any(state_space(split_delay(each)[0]).dt for each in given):
         middle = (min(delays) + max(delays)) / 2
         candidates += [(_finite(_model(each, dt, middle)), None) for each in given[::every]]
     ends = np.array([first_guess(as_transfer(each.system))[[0, -1]] for each in members])

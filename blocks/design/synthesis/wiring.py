@@ -10,7 +10,7 @@ from blocks.analysis.response import frequency_response
 from blocks.design.synthesis.hinf import in_timebase
 from blocks.library.controller import LinearController
 from blocks.linear.model import LinearModel, absolute_model
-from blocks.linear.systems import group_labels, state_space
+from blocks.linear.systems import group_labels, split_delay, state_space
 from blocks.support.errors import DesignError
 
 
@@ -51,7 +51,7 @@ def _wired(design: Any, dt: float | None) -> LinearModel:
     if design._plant is None:
         raise DesignError("This design does not know the plant's signals: name them")
     K = in_timebase(design.controller, dt, "tustin", "The controller")
-    given = state_space(design._plant)
+    given = state_space(split_delay(design._plant)[0])
     rows, columns = (group_labels(s)[1] for s in (given.input_labels, given.output_labels))
     names = {"inputs": given.input_labels, "outputs": given.output_labels}
     plant = absolute_model(design._plant) or LinearModel(control.ss([], [], [], given.D, **names))

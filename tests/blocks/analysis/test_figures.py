@@ -6,10 +6,16 @@ import pytest
 from scipy.stats import gamma
 
 from blocks import (
+    PID,
     DataWarning,
     DesignError,
+    Diagram,
+    Linear,
     Loop,
+    Source,
+    Sum,
     frequency_response,
+    margins,
     observability,
     poles_and_zeros,
     simulate,
@@ -202,3 +208,21 @@ def test_a_horizon_is_in_seconds_or_in_samples():
     system = control.ss(1, 1, 1, 0, dt=2)
     for spelling in ({"horizon": 10}, {"horizon_time": 10}, {"horizon_steps": 5}):
         assert observability(system, **spelling).gramian == pytest.approx(5)
+
+
+@pytest.mark.parametrize("plant_period", [5, 1])
+def test_the_bars_of_the_margins_reach_from_the_curve_to_minus_one(plant_period):
+    parts = [
+        Source("wanted", 1),
+        Sum(["wanted", "-y"], "error"),
+        PID("error", "u", kp=0.3, ki=0.01, dt=5),
+        Linear(control.tf(1, [20, 1]), dt=plant_period, delay=40),
+    ]
+    found = margins(Diagram(parts).linearize().loop_at("y"))
+    axes = found.plot()
+    wanted = [-20 * np.log10(found.gain), 0], [found.phase - 180, -180]
+    for ax, ends in zip(axes, wanted, strict=True):
+        (bar,) = (line for line in ax.lines if "margin" in line.get_label())
+        assert bar.get_ydata() == pytest.approx(ends, abs=1e-4)
+        on_curve = np.interp(bar.get_xdata()[0], *ax.lines[0].get_data())
+        assert on_curve == pytest.approx(ends[0], abs=1e-4)
