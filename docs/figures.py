@@ -16,7 +16,7 @@ def readme_loop() -> None:
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     axes = figure.subplot_mosaic("dd;gp", height_ratios=[1, 1])
     names["loop"].plot(axes["d"])
-    wfc.frequency_response(names["opened"].L).plot([axes["g"], axes["p"]])
+    wfc.margins(names["opened"]).plot([axes["g"], axes["p"]])
     axes["g"].set_xlabel("Frequency (rad/s)")
     figure.savefig(_HERE / "loop.png", dpi=110)
 

@@ -264,8 +264,8 @@ def _form(
             return [finite_difference_form(node.block, *point, ports)], "finite differences"
     except DesignError as error:
         raise DesignError(
-            f"Block '{node.path}' cannot be linearised: {error}. Choose another operating point "
-            f"with at=, or pass models={{'{node.path}': system}}."
+            f"Block '{node.path}' cannot be linearised: {error}. Give it a stand-in with "
+            f"diagram.linearize(models={{'{node.path}': system}}), or try another moment with at=."
         ) from error
     phases = list(form) if isinstance(form, list | tuple) else [as_model(form)]
     _check_ports(node, phases[0])

@@ -105,6 +105,7 @@ class Run:
 
         An entry that is a list puts several signals in one panel. By default all signals are
         drawn but trajectories, those for the record only, and the inner ones of nested diagrams.
+        A panel is drawn in the unit on its axis, such as kN or MW, so scale what you add to it.
         """
         if signals is None:
             plain = [n for n in self if "." not in n and f"{n}_step" not in self[n].dims]

@@ -66,13 +66,18 @@ def vector(value: Any, what: str, size: int | None = None, *, infinite: bool = F
 
 
 def bounds(limits: Any, what: str, size: int | None = None) -> tuple[Array, Array]:
-    """Lower and upper bounds from a pair, in which None leaves a side open."""
+    """Lower and upper bounds from a pair, in which None leaves a side or one element open."""
     try:
         low, high = limits
     except (TypeError, ValueError):
         raise DesignError(f"{what} must be a pair (lower, upper), not {limits!r}") from None
-    lower = vector(-np.inf if low is None else low, what, size, infinite=True)
-    upper = vector(np.inf if high is None else high, what, size, infinite=True)
+
+    def side(given: Any, none: float) -> Array:
+        if isinstance(given, list | tuple):
+            given = [none if each is None else each for each in given]
+        return vector(none if given is None else given, what, size, infinite=True)
+
+    lower, upper = side(low, -np.inf), side(high, np.inf)
     common_size(what, lower, upper)
     if (lower > upper).any() or (lower == np.inf).any() or (upper == -np.inf).any():
         raise DesignError(f"{what} leave no room: lower {low} against upper {high}")

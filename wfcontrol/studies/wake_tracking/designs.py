@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +39,7 @@ _SPEEDS = 4  # at which the plant is identified
 _YAWS = 0, 20  # deg, from which the steps start
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class WakeTrackingDesign:
     """What `design_wake_tracking` returns.
 
@@ -58,7 +58,7 @@ class WakeTrackingDesign:
     """
 
     stability: Mu
-    models: Mapping[str, Identification] = field(repr=False)
+    models: Mapping[str, Identification]
     cover: Cover
     design: MuDesign
 
@@ -88,6 +88,13 @@ class WakeTrackingDesign:
         phase.set_xlabel("Frequency (rad/s)")
         self.design.plot(mu).set_xlim(gain.get_xlim())
         return axes
+
+    def __repr__(self) -> str:
+        first, *_, last = (name.partition(",")[0] for name in self.models)
+        return (
+            f"Robust stability holds from {first} to {last}: mu is {self.stability.upper:.2f} on a "
+            f"cover of {len(self.models)} models. For performance it is {self.design.mu:.2f}."
+        )
 
 
 def design_wake_tracking(
@@ -121,16 +128,25 @@ def design_wake_tracking(
     bandwidth, yaw_weight
         Factors on the bandwidth and on the yaw's weight in `wake_tracking_weights`.
 
+    Returns
+    -------
+    WakeTrackingDesign
+        Its `block()` goes between a `WakeEstimator` and a `YawCommand`.
+
     Raises
     ------
     DesignError
         If stability cannot be proved.
 
+    Notes
+    -----
+    The proof is for the linear loop. In turbulence the yaw can reach its limit of 35 degrees, which
+    is beyond the step tests.
+
     Examples
     --------
-    >>> found = design_wake_tracking(Farm.grid(2, 1, 6), speeds=(6, 12))  # doctest: +SKIP
-    >>> found.stability.upper < 1, len(found.models)  # doctest: +SKIP
-    (True, 8)
+    >>> design_wake_tracking(Farm([0], [0]), speeds=(6, 12))
+    Robust stability holds from 6 m/s to 12 m/s: mu is 0.3... on a cover of 8 models...
     """
     if not isinstance(farm, Farm):
         raise DesignError(f"design_wake_tracking takes a Farm, not {type(farm).__name__}")
