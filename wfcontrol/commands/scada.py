@@ -89,8 +89,8 @@ def table(
     paths = {"scada": ", ".join(map(str, files or [])), "layout": layout, "rose": rose}
     given = {"turbine": turbine, "wake": wake, "turbulence": turbulence, "limit": limit, **reading}
     result = table_folder.TableResult(farm, fitted, design, said, paths | given)
-    written = result.write(folder)
-    print(json.dumps(result.figures()) if as_json else f"{result}\n{', '.join(written)}: {folder}")
+    written = f"Written to {folder}: {', '.join(result.write(folder))}"
+    print(json.dumps(result.figures()) if as_json else f"{result}\n{written}")
     if fitted:
         fitted.require_trust()
 

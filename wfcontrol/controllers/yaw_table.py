@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocks.support.angles import angle_difference, wrap_compass
-from blocks.support.errors import DataError
+from blocks.support.errors import DataError, DesignError
 from blocks.support.files import atomic_path
 from blocks.support.numbers import Array, positive, read_only, vector
 from blocks.support.settings import describe
@@ -104,6 +104,8 @@ class YawTable:
         given = map(vector, (direction, speed, turbulence), (f"The {name}" for name in AXES))
         try:
             direction, speed, turbulence = np.broadcast_arrays(*given)
+        except DesignError as error:
+            raise DataError(str(error)) from None
         except ValueError:
             raise DataError("direction, speed and turbulence differ in length") from None
         sides = [

@@ -11,6 +11,7 @@ import pandas as pd
 
 from blocks.support.errors import DataError
 from blocks.support.files import refuse_existing
+from wfcontrol.controllers.yaw_table import AXES, YawTable
 from wfcontrol.io.export import export, write_csv
 from wfcontrol.io.wake_file import save_wake
 from wfcontrol.report import table_sections as sections
@@ -21,7 +22,15 @@ from wfcontrol.scada.table_design import TableDesign
 from wfcontrol.scada.wake_fit import ScadaCalibration
 from wfcontrol.site.farm import Farm
 
-_FILES = ("table.nc", "table.csv", "wake.yaml", "offsets.csv", "turbine.csv", "report.html")
+_FILES = (
+    "table.nc",
+    "table.csv",
+    "angles.csv",
+    "wake.yaml",
+    "offsets.csv",
+    "turbine.csv",
+    "report.html",
+)
 _NO_YEAR = ", which is not a year's: for a true annual gain, give --rose"
 
 
@@ -42,6 +51,14 @@ def fit_record(fit: ScadaCalibration) -> dict[str, Any]:
         "held_out_rms": dict(fit.held_out),
         "cautions": list(fit.cautions),
     }
+
+
+def _angles(table: YawTable) -> pd.DataFrame:
+    """For people: a column for each turbine, whose title gives the sign."""
+    cells = table.to_xarray().stack(cell=AXES).T.to_pandas().round(1)
+    cells.columns = [f"{name}: direction minus heading (deg)" for name in cells.columns]
+    titles = ["wind direction (deg)", "free wind speed (m/s)", "turbulence (-)"]
+    return cells.rename_axis(index=titles).reset_index()
 
 
 @dataclass(frozen=True)
@@ -68,6 +85,7 @@ class TableResult:
         if design:
             if fit:
                 save_wake(fit.wake, folder / "wake.yaml", about=fit_record(fit))
+            write_csv(_angles(design.table), folder / "angles.csv")
             for name in ("table.csv", "table.nc"):
                 export(design.table, folder / name)
         return [name for name in _FILES if (folder / name).exists()]

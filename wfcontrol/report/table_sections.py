@@ -65,8 +65,11 @@ def table_sections(design: TableDesign, source: str) -> Iterator[Section]:
     figure = page_figure(min(1.4 + 0.28 * design.table.turbines, 7))
     design.plot(figure.subplots())
     caption = (
-        "Misalignment is the true wind direction less the nacelle's heading. Take each turbine's "
-        "northing offset from its reading before looking up the table."
+        "Look the table up at the free wind's speed and direction, which is a turbine's reading "
+        "minus its latest northing offset. North is the layout's +y axis. A positive misalignment "
+        "turns the nacelle anticlockwise from the wind, seen from above: the heading to command on "
+        "a turbine's own compass is direction - misalignment + offset. Where the table changes "
+        "sides, take the nearest direction instead of interpolating."
     )
     yield Section("The table", caption, figure)
 

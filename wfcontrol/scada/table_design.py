@@ -96,7 +96,9 @@ class TableDesign:
         return ax
 
     def __repr__(self) -> str:
-        ends = " ({:.2%} to {:.2%})".format(*self.interval) if self.interval else ""
+        ends = (
+            " ({:.2%} to {:.2%} from the fit alone)".format(*self.interval) if self.interval else ""
+        )
         return (
             f"Annual gain {self.gain:.2%}{ends}, or {self.gains.sum() / 1e6:,.0f} MWh, with the "
             f"direction uncertain by {self.uncertainty:.1f} deg.\n"

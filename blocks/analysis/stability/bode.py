@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     from blocks.analysis.stability.result import Crossing
 
-_MARK = {"color": "firebrick", "linewidth": 2}
-_GUIDE = {"color": "0.4", "linewidth": 0.8, "linestyle": ":"}
+_MARK: Mapping[str, Any] = {"color": "firebrick", "linewidth": 2}
+_GUIDE: Mapping[str, Any] = {"color": "0.4", "linewidth": 0.8, "linestyle": ":"}
 
 
 def marked_bode(

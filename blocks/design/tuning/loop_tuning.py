@@ -65,7 +65,7 @@ class LoopTuning(Tabular):
             [name, goal.wanted, goal.reached, "met" if goal.met else "MISSED", goal.member]
             for name, goal in self.goals.items()
         ]
-        table = [["Goal", "Wanted", "Reached", "Status", "Worst on"], *rows]
+        table: list[list[Any]] = [["Goal", "Wanted", "Reached", "Status", "Worst on"], *rows]
         is_family = any(goal.member != "" for goal in self.goals.values())
         return title, table if is_family else [row[:-1] for row in table]
 

@@ -34,6 +34,11 @@ def test_table_from_scada(made, capsys):
     assert np.abs(table.yaw).max() == 15
     wfc.TableSteering(FARM, table)
     assert len(pd.read_csv("out/table.csv")) == table.yaw.size // 3
+    angles = pd.read_csv("out/angles.csv")
+    assert angles.columns[3] == "'=1+1: direction minus heading (deg)"
+    np.testing.assert_allclose(angles.values[:, 3:], table(*angles.values[:, :3].T), atol=0.051)
+    with pytest.raises(wfc.DataError, match="The speed must be finite"):
+        table(270, np.nan)
     assert wfc.read_wake("out/wake.yaml").ka == figures["fit"]["values"]["ka"]
     offsets = pd.read_csv("out/offsets.csv").groupby("turbine", sort=False).first()
     assert offsets.index[0] == "'=1+1"

@@ -115,6 +115,9 @@ class CleanScada:
                 days[::size] + days[size // 2], seen, ".", color=line.get_color(), ms=3, alpha=0.6
             )
         ax.set(xlabel="Days of data", ylabel="Reading less true direction (deg)")
+        # A stray day would flatten the jumps.
+        found = [each.degrees for each in self.offsets if each.signal == pointer]
+        ax.set_ylim(min(found) - 10, max(found) + 10)
         if len(self.farm) <= 10:
             labels = [str(line.get_label()) for line in ax.lines[::2]]
             ax.legend(ax.lines[::2], labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -136,7 +139,7 @@ class CleanScada:
             if self.north.is_found
             else "against their median"
         )
-        lines.append(f"Northing offsets (deg, {margin}): {', '.join(listed)}")
+        lines.append(f"Northing offsets, to subtract (deg, {margin}): {', '.join(listed)}")
         return "\n".join([*lines, *self.remarks])
 
 
