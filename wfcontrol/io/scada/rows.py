@@ -40,7 +40,7 @@ class _Texts:
         places = pc.fill_null(pc.index_in(coded.dictionary, self._known), -1).to_numpy().copy()
         new = places < 0
         places[new] = len(self._known) + np.arange(new.sum())
-        self._known = pa.concat_arrays([self._known, coded.dictionary.filter(new)])
+        self._known = pa.concat_arrays([self._known, coded.dictionary.filter(pa.array(new))])
         self._codes.add(places[coded.indices.to_numpy()])
 
     def column(self) -> pa.ChunkedArray:
