@@ -18,8 +18,11 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NU
 
 def validations():
     """The pages are the list, so no figure's command can be missing from it."""
-    pages = " ".join(page.read_text(encoding="utf-8") for page in sorted(ROOT.glob("docs/*.md")))
-    found = re.findall(r"`python\s+-m\s+(tests\.validation\.[\w\s]+)`", pages)
+    pages = sorted(ROOT.glob("docs/*.md"), reverse=True)
+    text = " ".join(page.read_text(encoding="utf-8") for page in pages)
+    found = re.findall(r"`python\s+-m\s+(tests\.validation\.[a-z_\s]+)`", text)
+    checks = (ROOT / "docs/core-checks.md").read_text(encoding="utf-8")
+    found += [f"tests.validation.{name}" for name in re.findall(r"(?m)`([a-z_ ]+)` \|$", checks)]
     return list(dict.fromkeys(" ".join(command.split()) for command in found))
 
 

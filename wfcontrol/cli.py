@@ -36,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A user's mistake gives one line and the exit status 2."""
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # They are for libraries' authors.
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return app(arguments, prog_name="wfcontrol", standalone_mode=False) or 0
     except typer.Abort:

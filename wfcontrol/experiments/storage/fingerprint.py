@@ -38,7 +38,7 @@ _HOLDS_DATA = {
     *("builtins", "collections", "functools", "types"),
     *("numpy", "scipy", "pandas", "xarray"),
 }
-_BOOKKEEPING = "_abc_impl", "model_fields", "model_computed_fields"
+_BOOKKEEPING = "_abc_impl", "__annotate_func__", "model_fields", "model_computed_fields"
 _METHODS = FunctionType, staticmethod, classmethod
 _LONGEST_PATH = 1000
 _MADE_AT_RUN_TIME = 1 << 9  # Py_TPFLAGS_HEAPTYPE
