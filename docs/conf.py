@@ -1,19 +1,25 @@
-"""The manual as a site: sphinx-build -W docs site. `-D plot_gallery=0` runs no tutorial."""
+"""The manual as a site: sphinx-build -W docs site. `-D plot_gallery=0` runs no sample."""
 
 import inspect
 import re
+import sys
 from pathlib import Path
+from typing import Any
 
 import wfcontrol as wfc
+
+sys.path.append(str(Path(__file__).parent))
 
 project, release = "wfcontrol", wfc.__version__
 extensions = [
     "myst_parser",
+    "samples",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx_gallery.gen_gallery",
 ]
 html_theme, html_title, html_show_copyright = "furo", project, False
+html_static_path, html_css_files = ["static"], ["wide.css"]
 default_role, myst_heading_anchors = "code", 3
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
 autodoc_inherit_docstrings, suppress_warnings = False, ["ref.python"]
@@ -59,13 +65,20 @@ def _reference() -> str:
 
 def _for_gallery(script: str) -> str:
     """From the percent format, which editors open as a notebook. The gallery wants a docstring."""
-    title, introduction, rest = re.split(r"\n#\n|\n\n", script.partition("# # ")[2], maxsplit=2)
+    head, _, rest = script.partition("# # ")[2].partition("\n\n")
+    title, _, introduction = head.partition("\n#\n")
     text = re.sub(r"(?m)^# ?", "", introduction)
     cells = rest.replace("# %% [markdown]", "# %%")
     return f'r"""\n{title}\n{"=" * len(title)}\n\n{text}\n"""\n\n{cells}'
 
 
-def setup(app: object) -> None:
+def _is_tuple_field(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
+    """Its class describes it already."""
+    return skip or str(getattr(member, "__doc__", "")).startswith("Alias for field number")
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _is_tuple_field)
     _SCRIPTS.mkdir(parents=True, exist_ok=True)
     (_MADE / "api.rst").write_text(_reference(), encoding="utf-8")
     (_SCRIPTS / "GALLERY_HEADER.rst").write_text("Tutorials\n=========\n", encoding="utf-8")

@@ -51,7 +51,7 @@ def loop(gain):
     return wfc.Diagram([reference, wfc.TurbulentFarm(farm, wind), EqualShares(farm, gain), add_up])
 
 
-loop(0.1)
+loop(0.1).plot()
 
 # %% [markdown]
 # The block has no linear model, so `linearize` differentiates it. The wire has a channel for each

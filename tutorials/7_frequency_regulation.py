@@ -16,13 +16,14 @@ times, signal = wfc.regulation_signal(duration, seed=1)
 
 # %% [markdown]
 # `RowModel` has one wake for each row. An ensemble filter fits it to the measured powers, and the
-# MPC plans each row's thrust on it, anew every second.
+# MPC plans each row's thrust on it, anew every second. This plant has no delays on its link, so
+# both can be quicker than their defaults.
 
 # %%
 model = wfc.RowModel(farm, wind)
 controller = [
-    wfc.RowEstimator(model, members=60),
-    wfc.RowMPC(model, horizon_time=300, preview=True),
+    wfc.RowEstimator(model, members=60, power_noise=0.005),
+    wfc.RowMPC(model, horizon_time=300, preview=True, trend_time=3),
 ]
 
 figure, axes = plt.subplots(2, figsize=(9, 5.5), sharex=True, sharey=True, layout="constrained")
@@ -35,12 +36,10 @@ for ax, derate in zip(axes, (0.0, 0.1), strict=True):
     ax.plot(run["time"], power / 1e6, label="farm")
     ax.plot(run["time"], wanted / 1e6, "k--", label="reference")
     ax.set(title=f"Derate {derate:.0%}: PJM score {score:.2f}", ylabel="Power (MW)")
+axes[-1].set_xlabel("Time (s)")
+axes[0].legend()
+plt.show()
 
 # %% [markdown]
 # Without a derate the farm falls short whenever the signal is high and the wind is not. A score of
 # 0.75 qualifies. `wfcontrol run frequency-regulation --set least_derate=true` finds where that is.
-
-# %%
-axes[-1].set_xlabel("Time (s)")
-axes[0].legend()
-plt.show()

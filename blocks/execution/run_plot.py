@@ -65,7 +65,7 @@ def _plot_panel(ax: Axes, signals: Sequence[xr.DataArray]) -> None:
                 line.set_label(f"{signal.name}[{label}]".replace("$", r"\$"))
 
     ax.set_title(", ".join(str(signal.name) for signal in signals), loc="left", fontsize="medium")
-    ax.set_ylabel(unit or "No unit given")
+    ax.set_ylabel(unit or "(-)")
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     if len(ax.get_legend_handles_labels()[1]) > 1:

@@ -28,7 +28,6 @@ class WakeEstimator(Block):
     raw
         Fit the line-of-sight speeds as they are, like Raach et al. By default they are divided by
         the cosine of each beam's angle and may slope, so that a crosswind does not bias the fit.
-        The price is that the top-hat wake of `TurbulentFarm` reads 15 % too far off the axis.
 
     Examples
     --------
