@@ -244,10 +244,11 @@ def _relative(nominal: Array, values: Array) -> Array:
 
 def _model(model: Any, dt: float | None, delay: float | None = None) -> _Model:
     """With another `delay`, if that is given."""
-    own = getattr(model, "delay", 0.0) if delay is None else delay
+    bare, own = split_delay(model)
+    own = own if delay is None else delay
     if not own:
         return _Model(in_timebase(plant_of(model, dt), dt, "zoh", "A model"))
-    system = state_space(split_delay(model)[0])
+    system = state_space(bare)
     if dt is None and not system.dt:
         return _Model(system, own)
     return _Model(LinearModel(system, dt=dt, delay=own).system)
@@ -295,8 +296,8 @@ def _central(given: list[Any], members: list[_Model], dt: float | None) -> contr
     candidates = [(_finite(m), absolute_model(g)) for m, g in zip(members, given, strict=True)][
         ::every
     ]
-    delays = [getattr(each, "delay", 0.0) for each in given]
-    if np.ptp(delays) and not any(state_space(split_delay(each)[0]).dt for each in given):
+    bare, delays = zip(*map(split_delay, given), strict=True)
+    if np.ptp(delays) and not any(state_space(each).dt for each in bare):
         middle = (min(delays) + max(delays)) / 2
         candidates += [(_finite(_model(each, dt, middle)), None) for each in given[::every]]
     ends = np.array([first_guess(as_transfer(each.system))[[0, -1]] for each in members])

@@ -10,7 +10,7 @@ import numpy as np
 from blocks.design.synthesis.gamma_search import synthesise
 from blocks.design.synthesis.standard_problem import StandardProblem, hinf_norm
 from blocks.linear.model import absolute_model, as_model
-from blocks.linear.systems import Matrices, state_space
+from blocks.linear.systems import Matrices, split_delay, state_space
 from blocks.linear.transfer import as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import count, positive
@@ -125,7 +125,7 @@ def hinfsyn(
 
 def plant_of(plant: Any, dt: float | None) -> control.StateSpace:
     """As a state space. A model's constants, such as the free wind, are no part of any loop."""
-    if getattr(plant, "delay", 0.0):
+    if split_delay(plant)[1]:
         return as_model(plant, dt).system
     if absolute_model(plant) is None:
         return state_space(plant)

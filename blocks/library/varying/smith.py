@@ -16,6 +16,7 @@ from blocks.library.linear import linear_inputs
 from blocks.library.scheduling import dynamic_model
 from blocks.linear.hidden import lasting_poles
 from blocks.linear.model import LinearModel
+from blocks.linear.systems import split_delay
 from blocks.linear.transfer import as_transfer
 from blocks.support.errors import DesignError
 from blocks.support.numbers import Array, positive
@@ -61,8 +62,9 @@ class SmithPredictor(Block):
         longest: float | None = None,
         dt: float | None = None,
     ) -> None:
-        if own := getattr(model, "delay", 0.0):
-            model, delay = model.system, own if delay is None else delay
+        model, own = split_delay(model)
+        if own and delay is None:
+            delay = own
         if delay is None or isinstance(delay, str) == (longest is None):
             raise DesignError("Give the delay in seconds, or a signal's name and longest=")
         self.model = model = dynamic_model(model, dt, "A Smith predictor")
